@@ -11,7 +11,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 
 from jaxucb.engine.episode import init_episode, run_segment
 from jaxucb.engine.runtime import compilation_cache
@@ -102,7 +102,8 @@ def _mesh(signature: Signature) -> Mesh:
 
 def _shardings(signature: Signature, batched: Sequence[bool]) -> list[Sharding]:
     if len(signature.devices) == 1:  # a mesh would change the arrays' types, and trace the episode again
-        return [SingleDeviceSharding(signature.devices[0])] * len(batched)
+        # Read off an array, since JAX releases differ in how such a sharding is made.
+        return [jax.device_put(0, signature.devices[0]).sharding] * len(batched)
     return [NamedSharding(_mesh(signature), _specs(flag)) for flag in batched]
 
 
