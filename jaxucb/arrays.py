@@ -36,9 +36,8 @@ def real(value: Any) -> Array:
 def in_turn(function: F, enabled: bool) -> F:
     """Under `vmap`, run `function` for one trial after another.
 
-    On a CPU this lets each trial take its own branch and loop count with its matrices in cache. It also
-    avoids batched LAPACK calls, which can deadlock when two programs run at once. Everything that varies
-    between trials must be passed as an argument.
+    On a CPU this lets each trial take its own branch and loop count with its matrices in cache. Everything
+    that varies between trials must be passed as an argument.
     """
     return cast(F, jax.custom_batching.sequential_vmap(function)) if enabled else function
 

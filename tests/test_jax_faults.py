@@ -1,11 +1,8 @@
-"""Probes for the faults that rule out JAX 0.10.1 and 0.10.2."""
-
-import subprocess
+"""Probes for the faults that rule out JAX 0.10.0, 0.10.1 and 0.10.2."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pytest
 
 from tests.helpers import finish_process, start_process
 
@@ -21,7 +18,7 @@ lanes = PartitionSpec("lane")
 mesh = Mesh(np.array(jax.devices()), ("lane",))
 sharded = jax.jit(jax.shard_map(jax.vmap(solve), mesh=mesh, in_specs=lanes, out_specs=lanes))
 rows = np.random.default_rng(0).normal(size=(30, 87, 400)).astype("float32")
-for _ in range(10):
+for _ in range(300):  # the fault is a race, which a few calls can miss
     assert np.isfinite(sharded(rows)).all()
 print(len(jax.devices()), "devices")
 """
@@ -34,11 +31,7 @@ def test_batched_reductions_compile_correctly():
     np.testing.assert_allclose(found, ((rows @ matrix.T) ** 2).sum(axis=1), rtol=1e-2, atol=1e-4)
 
 
-@pytest.mark.xfail(
-    jax.__version__ == "0.10.0",
-    reason="0.10.0 hangs here now and then. The engine batches no LAPACK call on a CPU, so it stays allowed.",
-    raises=subprocess.TimeoutExpired,
-)
 def test_batched_cholesky_on_two_devices_does_not_deadlock():
-    process = start_process("-c", SHARDED_CHOLESKY, JAX_NUM_CPU_DEVICES="2", JAX_PLATFORMS="cpu")
-    assert "2 devices" in finish_process(process, timeout=30)
+    environment = {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu", "OPENBLAS_NUM_THREADS": "1"}
+    process = start_process("-c", SHARDED_CHOLESKY, **environment)
+    assert "2 devices" in finish_process(process, timeout=90)

@@ -80,7 +80,7 @@ def test_the_gpu_form_gives_the_same_trials(request):
     expected = jaxucb.run(small())["position"].values[0]
     request.getfixturevalue("as_on_a_gpu")
     group, found = planned(small()), []
-    group.threads, group.width = 1, 4  # batched LAPACK calls must not run side by side on a CPU
+    group.threads, group.width = 1, 4
     execute(group, group.lanes, BUILT_IN["ducb"], "regret", jax.devices()[:1], lambda _, records: found.append(records))
     np.testing.assert_array_equal(found[0]["position"], expected)
 
