@@ -17,6 +17,7 @@ from jaxucb.errors import InputError, NumericalError
 from jaxucb.io.data.logs import Log, read_log
 from jaxucb.io.data.sites import load_site, resolve
 from jaxucb.scenario import Scenario, ScenarioLike, limits, load_scenario
+from jaxucb.scenario.rules import unresolved_noise
 from jaxucb.world.sensor import Readings
 from jaxucb.world.site import Site
 from jaxucb.world.transport import count_substeps
@@ -72,8 +73,8 @@ def fit(log: str | os.PathLike[str], scenario: ScenarioLike = "paper", *, progre
         strengths, directions = np.linalg.eigh(curvature(objective, logs, gradient))
     errors = np.sqrt(directions**2 @ (1 / np.maximum(strengths, 1e-6)))
     values = dict(zip(_KEYS, np.exp(logs).tolist(), strict=True))
-    single = values["team.noise_variance"] >= 1e-5 * scenario.prior.variance
-    fitted = load_scenario(resolve(covering, site), values | ({} if single else {"run.precision": "float64"}))
+    finer = {"run.precision": "float64"} if unresolved_noise(scenario, values["team.noise_variance"]) else {}
+    fitted = load_scenario(resolve(covering, site), values | finer)
     return Fitted(fitted, values, dict(zip(_KEYS, errors.tolist(), strict=True)), -value, converged)
 
 
@@ -109,7 +110,9 @@ def _by_step(log: Log, site: Site, steps: int, path: object) -> Readings:
     step = log.steps[order]
     slot = np.arange(len(step)) - np.searchsorted(step, step)
     if steps * (slot.max() + 1) > limits.SLICE_CELLS:
-        raise InputError(f"{path} has {steps} steps of up to {slot.max() + 1} readings, which is over the limit.")
+        raise InputError(
+            f"{path} has {steps} steps of up to {slot.max() + 1} readings. Their product may be {limits.SLICE_CELLS}."
+        )
     cells, values, present = np.zeros((3, steps, slot.max() + 1))
     cells[step, slot], values[step, slot], present[step, slot] = (
         (log.rows * columns + log.columns)[order],

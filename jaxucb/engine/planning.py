@@ -1,8 +1,7 @@
 """Cutting a job into chunks that share compiled programs and fit in memory."""
 
-import collections
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -49,6 +48,14 @@ class Group:
     width: int = 0  # lanes in a chunk
     threads: int = 1  # chunks that run at once
 
+    def add(self, point: int, leaves: list[Any], trials: Sequence[int]) -> None:
+        self.changes[point] = {
+            index: leaf
+            for index, (leaf, first) in enumerate(zip(leaves, self.leaves, strict=True))
+            if leaf is not first and not np.array_equal(leaf, first)
+        }
+        self.lanes += [Lane(point, trial) for trial in trials]
+
     @property
     def batched(self) -> tuple[bool, ...]:
         """For each leaf of (setup, trial), whether it differs between lanes."""
@@ -66,29 +73,18 @@ class Group:
 
 
 def plan(
-    points: Iterable[Point], level: str, policies: int, devices: Sequence[jax.Device], budget: int | None
+    points: Sequence[Point], level: str, policies: int, devices: Sequence[jax.Device], budget: int | None
 ) -> list[Group]:
     """Group the points and size their chunks, or refuse a job that cannot fit. `budget` is in bytes."""
-    groups = _group(points, level, devices[0])
-    for group in groups:
-        _size_chunks(group, devices, budget)
-    # The results are rectangular, so every point is padded to the largest.
-    counts = collections.Counter(lane.point for group in groups for lane in group.lanes)
-    results = policies * len(counts) * max(counts.values()) * max(group.needs.recorded for group in groups)
-    if 2 * results > (free := memory.host_budget()):  # writing the file takes a second copy
-        raise InputError(
-            f"The results need {memory.format_size(2 * results)} of memory, and {memory.format_size(free)} "
-            "can be used. Record less, or lower run.trials, run.steps or the size of the sweep."
-        )
-    return groups
-
-
-def _group(points: Iterable[Point], level: str, device: jax.Device) -> list[Group]:
+    if budget is None:
+        budget = memory.host_budget() if devices[0].platform == "cpu" else min(map(memory.device_budget, devices))
+    # The results are rectangular, so every point is padded to the most trials.
+    episodes = policies * len(points) * max(len(point.trials) for point in points)
     groups: dict[Any, Group] = {}
     for number, (scenario, site, trials) in enumerate(points):
         run = scenario.run
-        with numerics(run.precision, device):
-            setup = build_setup(scenario, site, sequential=device.platform == "cpu")
+        with numerics(run.precision, devices[0]):
+            setup = build_setup(scenario, site, sequential=devices[0].platform == "cpu")
         leaves, tree = jax.tree.flatten(setup)
         # Lanes with different flows or priors would each need their own basis, which costs more than
         # batching saves. They go to different chunks of one compiled program.
@@ -97,31 +93,39 @@ def _group(points: Iterable[Point], level: str, device: jax.Device) -> list[Grou
         if key not in groups:
             kind, needs = choose_filter(scenario, setup.filter.prior), memory.needs(setup, level, run.steps)
             groups[key] = Group(scenario, kind, jax.tree.structure((setup, 0)), leaves, needs)
-        group = groups[key]
-        group.changes[number] = {
-            index: leaf
-            for index, (leaf, first) in enumerate(zip(leaves, group.leaves, strict=True))
-            if leaf is not first and not np.array_equal(leaf, first)
-        }
-        group.lanes += [Lane(number, trial) for trial in trials]
+            _require_room(groups[key], episodes, devices, budget)  # now, not after thousands more points
+        groups[key].add(number, leaves, trials)
+    for group in groups.values():
+        _size_chunks(group, devices, budget)
     return list(groups.values())
 
 
-def _size_chunks(group: Group, devices: Sequence[jax.Device], budget: int | None) -> None:
-    on_cpu, lanes, (shared, per_lane, _) = devices[0].platform == "cpu", len(group.lanes), group.needs
-    if budget is None:
-        budget = memory.host_budget() if on_cpu else min(map(memory.device_budget, devices))
-    sharing = len(devices) if on_cpu else 1  # CPU devices all draw on the host's memory
-    if (least := sharing * (shared + per_lane)) > budget:
+def _sharing(devices: Sequence[jax.Device]) -> int:
+    """How many devices draw on one budget. Those of a CPU all use the host's memory."""
+    return len(devices) if devices[0].platform == "cpu" else 1
+
+
+def _require_room(group: Group, episodes: int, devices: Sequence[jax.Device], budget: int) -> None:
+    shared, per_lane, recorded = group.needs
+    if (least := _sharing(devices) * (shared + per_lane)) > budget:
         smaller = "grid.shape" if group.filter == "dense" else "grid.shape, raise prior.length_scale"
         raise InputError(
             f"One trial on the {group.filter} filter needs {memory.format_size(least)} with its recorded "
             f"output, and {memory.format_size(budget)} can be used. Lower {smaller}, record less or for "
             "fewer run.steps, or raise --max-memory."
         )
+    if (results := 2 * episodes * recorded) > (free := memory.host_budget()):  # writing the file takes a second copy
+        raise InputError(
+            f"The results need {memory.format_size(results)} of memory, and {memory.format_size(free)} "
+            "can be used. Record less, or lower run.trials, run.steps or the size of the sweep."
+        )
+
+
+def _size_chunks(group: Group, devices: Sequence[jax.Device], budget: int) -> None:
+    on_cpu, lanes, (shared, per_lane, _) = devices[0].platform == "cpu", len(group.lanes), group.needs
     if on_cpu and len(devices) == 1:  # small matrices keep cores busier as separate chunks than as one
-        group.threads = max(1, min(usable_cores(), lanes // _LEAST_PER_THREAD, budget // least))
-    fitting = (budget // (sharing * group.threads) - shared) // per_lane
+        group.threads = max(1, min(usable_cores(), lanes // _LEAST_PER_THREAD, budget // (shared + per_lane)))
+    fitting = (budget // (_sharing(devices) * group.threads) - shared) // per_lane
     slots = jax.process_count() * group.threads * len(devices)
     rounds = math.ceil(lanes / (slots * min(fitting, _WIDEST["cpu" if on_cpu else "gpu"])))
     group.width = len(devices) * math.ceil(lanes / (slots * rounds))

@@ -1,6 +1,6 @@
 """Sizes past which input is refused before any work starts."""
 
-SIDE = 4096
+SIDE = 2048  # the prior needs an eigendecomposition of this size
 CELLS = 1_048_576
 AGENTS = 1024
 RADIUS = 1000
@@ -15,4 +15,7 @@ ROUTED_CELLS = 16_384  # routing around land holds a table of this size squared
 NETWORKED_AGENTS = 128
 SCENARIO_BYTES = 2**20
 TABLE_BYTES = 2**26
+MATRIX_VALUES = 4_000_000  # of a matrix that is written as text
 SLICE_CELLS = 25_000_000  # of one array that is read from a file at once
+# Below these ratios of noise to prior variance, rounding breaks the innovation's Cholesky factor.
+LEAST_NOISE = {"float32": 1e-5, "float64": 1e-13}

@@ -1,13 +1,11 @@
 """Rules that tie one scenario key to another."""
 
 import math
+import reprlib
 from collections.abc import Iterator
 
 from jaxucb.scenario import limits
-from jaxucb.scenario.settings import Scenario
-
-# Below these ratios of noise to prior variance, rounding breaks the innovation's Cholesky factor.
-_LEAST_NOISE = {"float32": 1e-5, "float64": 1e-13}
+from jaxucb.scenario.settings import Pairs, Scenario
 
 
 def conflicts(scenario: Scenario) -> list[str]:
@@ -59,14 +57,18 @@ def _team(scenario: Scenario) -> Iterator[str]:
 def _filter(scenario: Scenario) -> Iterator[str]:
     if scenario.filter.kind == "subspace" and scenario.modelled_process_noise > 0:
         yield 'The subspace filter cannot model process noise. Set filter.kind = "auto" or "dense".'
+    if scenario.noise_variances and (problem := unresolved_noise(scenario, min(scenario.noise_variances))):
+        yield f"team.noise_variance {problem}"
+
+
+def unresolved_noise(scenario: Scenario, variance: float) -> str | None:
+    """Why the filter cannot take readings as exact as that, if it cannot."""
     precision = scenario.run.precision
-    least = _LEAST_NOISE[precision] * scenario.prior.variance
-    if min(scenario.noise_variances, default=least) < least:
-        other = ', or set run.precision = "float64"' if precision == "float32" else ""
-        yield (
-            f"team.noise_variance is under {_LEAST_NOISE[precision]:g} times prior.variance, which "
-            f"{precision} cannot resolve. Raise it to {least:g}{other}."
-        )
+    ratio = limits.LEAST_NOISE[precision]
+    if variance >= (least := ratio * scenario.prior.variance):
+        return None
+    other = ', or set run.precision = "float64"' if precision == "float32" else ""
+    return f"is under {ratio:g} times prior.variance, which {precision} cannot resolve. Raise it to {least:g}{other}."
 
 
 def _network(scenario: Scenario) -> Iterator[str]:
@@ -80,8 +82,16 @@ def _network(scenario: Scenario) -> Iterator[str]:
     if any(first == second or max(first, second) >= agents for first, second in network.graph):
         yield f"network.graph must join two different agents, numbered from 0 to {agents - 1}, in each pair."
         return
-    reached = {0}
-    while more := {agent for link in network.graph if reached & set(link) for agent in link} - reached:
-        reached |= more
-    if cut_off := sorted(set(range(agents)) - reached):
-        yield f"network.graph is disconnected: no path leads from agent 0 to agents {cut_off}."
+    if cut_off := _cut_off(network.graph, agents):
+        yield f"network.graph is disconnected: no path leads from agent 0 to agents {reprlib.repr(cut_off)}."
+
+
+def _cut_off(links: Pairs, agents: int) -> list[int]:
+    neighbours = [set[int]() for _ in range(agents)]
+    for first, second in links:
+        neighbours[first].add(second)
+        neighbours[second].add(first)
+    reached, frontier = {0}, {0}
+    while frontier := set().union(*(neighbours[agent] for agent in frontier)) - reached:
+        reached |= frontier
+    return sorted(set(range(agents)) - reached)

@@ -131,10 +131,13 @@ def read_matrix(sheet: Sheet) -> Float[np.ndarray, "row column"]:
     read, rows, title = Numbers(sheet), list[Float[np.ndarray, " column"]](), list[str]()
     written = 0  # columns up to the last that holds anything. Exports often end each row with a separator.
     width = len(next(filter(None, map(sheet.split, reversed(sheet.lines))), []))
+    if (size := width * sum(map(bool, sheet.lines))) > limits.MATRIX_VALUES:
+        raise InputError(
+            f"{sheet.path} has about {size} values. The limit for a matrix as text is {limits.MATRIX_VALUES}, "
+            "so save it as .npy."
+        )
     for line, cells in sheet.rows():
-        words = [cell for cell in cells if cell.lower() not in _MISSING and not re.match(r"[-+.,]?\d", cell)]
-        numbers = sum(cell.lower() not in _MISSING for cell in cells) - len(words)
-        if words and not rows and not (len(cells) > 2 and numbers >= len(words) and len(cells) == width):
+        if not rows and _is_title(cells, width):
             title = cells
             continue
         if rows and len(cells) != len(rows[0]):
@@ -152,6 +155,13 @@ def read_matrix(sheet: Sheet) -> Float[np.ndarray, "row column"]:
     if _has_labels(matrix):
         raise InputError(f"{sheet.path} seems to have row or column labels. Save the matrix without them.")
     return matrix
+
+
+def _is_title(cells: list[str], width: int) -> bool:
+    """A full row that is mostly numbers is data with a slip in it, and must not be skipped."""
+    given = [cell for cell in cells if cell.lower() not in _MISSING]
+    words = sum(not re.match(r"[-+.,]?\d", cell) for cell in given)
+    return words > 0 and not (len(cells) == width > 2 and 2 * words <= len(given))
 
 
 def _has_labels(matrix: Float[np.ndarray, "row column"]) -> bool:
