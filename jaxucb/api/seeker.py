@@ -22,6 +22,7 @@ from jaxucb.errors import InputError, NumericalError, check_format
 from jaxucb.io.archives import read_archive, write_archive
 from jaxucb.io.data.sites import load_site, resolve
 from jaxucb.policies import BUILT_IN, NamedPolicy, PolicyLike, find_policy
+from jaxucb.policies.checking import BAD_TARGET
 from jaxucb.scenario import Scenario, ScenarioLike, from_toml, limits, load_scenario, to_toml
 from jaxucb.world.sensor import Readings
 
@@ -182,7 +183,9 @@ class Seeker:
             return self._team
         team, choice = self._call(_decide, self._policy, self._team, np.int32(self._step), self._trial)
         if not choice.valid:
-            raise InputError(f"{self._policy.name} chose a cell off the grid or on land at step {self._step}.")
+            raise InputError(
+                f"{self._policy.name} chose a cell off the grid or on land at step {self._step}. {BAD_TARGET}"
+            )
         return team
 
     def _readings(self, cells: ArrayLike, values: ArrayLike, noise_variance: ArrayLike | None) -> Readings:

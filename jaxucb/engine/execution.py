@@ -14,6 +14,7 @@ from jaxucb.engine.runtime import numerics, one_blas_thread
 from jaxucb.engine.scoring import Fault
 from jaxucb.errors import InputError, NumericalError
 from jaxucb.policies import NamedPolicy
+from jaxucb.policies.checking import BAD_TARGET
 
 Records = dict[str, np.ndarray]  # each shaped (lane, step, ...)
 _SEGMENT = 25  # steps between returns to the host, which report progress and notice Ctrl-C
@@ -81,7 +82,7 @@ def _raise_fault(faults: np.ndarray, first: int, chunk: list[Lane], group: Group
     step, lane = np.argwhere(faults.T)[0]
     where = f"Trial {chunk[lane].trial} of {policy}"
     if faults[lane, step] == Fault.TARGET:
-        raise InputError(f"{where} chose a cell off the grid or on land at step {first + step}.")
+        raise InputError(f"{where} chose a cell off the grid or on land at step {first + step}. {BAD_TARGET}")
     single = group.scenario.run.precision == "float32"
     remedy = 'Set run.precision = "float64", or ' if single else "To avoid it, "
     if faults[lane, step] == Fault.TRUTH:

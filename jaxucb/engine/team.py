@@ -9,11 +9,11 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxucb.arrays import Purpose, RandomKey, Step, key_for, uniform
 from jaxucb.engine.setup import Setup
-from jaxucb.errors import InputError
 from jaxucb.filters.consensus import consensus
 from jaxucb.policies.assignment import Assignment, jacobi
-from jaxucb.policies.base import Decision, Policy, Situation
+from jaxucb.policies.base import Policy, Situation
 from jaxucb.policies.belief import Belief, believe, keep_bound
+from jaxucb.policies.checking import checked_step, first_memory
 from jaxucb.policies.routing import commit, match
 from jaxucb.world.sensor import Readings
 
@@ -42,7 +42,7 @@ def init_team(setup: Setup, policy: Policy, trial_key: RandomKey) -> Team:
     if positions is None:  # a stand-in: on step 0 the agents are put down on their first targets
         positions = jnp.nonzero(setup.motion.navigable, size=setup.agents)[0].astype(jnp.int32)
     situation = _situation(setup, positions, jnp.int32(0), trial_key)
-    memory = jax.tree.map(jnp.asarray, policy.init(situation)) if hasattr(policy, "init") else None
+    memory = first_memory(policy, situation)
     if setup.rounds is not None:
         own, memory = jax.tree.map(lambda part: jnp.stack([part] * setup.agents), (own, memory))
     ties = uniform(key_for(trial_key, 0, Purpose.TIES), (setup.grid.size,))
@@ -66,7 +66,7 @@ def decide(setup: Setup, policy: Policy, team: Team, step: Step, trial_key: Rand
     negotiates = setup.jacobi_cap is not None and not steers
 
     def propose(belief: Belief, own: Any, memory: Any) -> tuple[Any, ...]:
-        decision = _checked(policy.step(memory, belief, situation), agents)
+        decision = checked_step(policy, memory, belief, situation)
         targets = decision.targets
         scores = belief.mean[targets] + situation.beta * belief.std(targets) if negotiates else None
         return targets, scores, decision.memory, keep_bound(own, decision.belief)
@@ -121,15 +121,3 @@ def _travel(
 def _situation(setup: Setup, positions: Int[Array, " agent"], step: Step, trial_key: RandomKey) -> Situation:
     beta, key = setup.schedule.beta(step), key_for(trial_key, step, Purpose.POLICY)
     return Situation(step, positions, beta, key, setup.motion.navigable, setup.separation, setup.sensor, setup.raster)
-
-
-def _checked(decision: Decision, agents: int) -> Decision:
-    if not isinstance(decision, Decision):
-        raise InputError(f"A policy's step must return a jaxucb.Decision, not {type(decision).__name__}.")
-    targets = jnp.asarray(decision.targets)
-    if targets.shape != (agents,) or not jnp.issubdtype(targets.dtype, jnp.integer):
-        raise InputError(
-            f"A policy must return {agents} integer cell indices, one per agent. "
-            f"It returned {targets.dtype} of shape {targets.shape}."
-        )
-    return decision._replace(targets=targets.astype(jnp.int32))

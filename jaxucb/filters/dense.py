@@ -4,6 +4,7 @@ from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxucb.arrays import RandomKey, Scalar, in_turn, normal, pytree, static
@@ -76,11 +77,9 @@ class Dense:
     def deviations(
         self, common: Covariance | None, own: Moments, key: RandomKey, count: int
     ) -> Float[Array, "count state"]:
-        # Sigma may be singular. White noise at the size of its rounding error makes it factorable.
         size = self.prior.size
         rounding = 16 * size * jnp.finfo(own.mean.dtype).eps * self.prior.std**2
-        lower = in_turn(jnp.linalg.cholesky, self.sequential)(own.covariance + rounding * jnp.eye(size))
-        return normal(key, (count, size)) @ lower.T
+        return normal(key, (count, size)) @ in_turn(_square_root, self.sequential)(own.covariance, rounding).T
 
     def footprint(self) -> tuple[int, int]:
         size = self.prior.size
@@ -93,3 +92,18 @@ class Dense:
             return covariance
         cells = self.prior.grid.cells
         return covariance.at[cells, cells].add(self.process_noise * self.prior.grid.water.ravel())
+
+
+def _square_root(covariance: Covariance, rounding: Scalar) -> Covariance:
+    """Sigma may be singular. White noise at the size of its `rounding` usually makes it factorable.
+
+    Rounding can outgrow that, as in an emission layer, and then the negative eigenvalues are dropped.
+    """
+
+    def from_eigenvalues(_: tuple[Array, Array]) -> tuple[Array, Array]:
+        values, vectors = jnp.linalg.eigh(covariance)
+        return jnp.array(False), vectors * jnp.sqrt(jnp.maximum(values, 0))[None]
+
+    lower = jnp.linalg.cholesky(covariance + rounding * jnp.eye(len(covariance)))
+    # A loop of at most one turn. Under `vmap` a branch would pay for the eigenvalues on every step.
+    return lax.while_loop(lambda carry: carry[0], from_eigenvalues, (jnp.isnan(lower[-1, -1]), lower))[1]

@@ -44,6 +44,8 @@ BUILT_IN = {
 def find_policy(given: PolicyLike) -> NamedPolicy:
     """From a built-in name, `module:name`, `file.py:name`, a class or an instance."""
     if isinstance(given, str):
+        if given.endswith(".py"):
+            raise InputError(f"Name the class in the file too, as in {given}:MyPolicy.")
         if ":" not in given:
             if given.lower() not in BUILT_IN:
                 raise InputError(

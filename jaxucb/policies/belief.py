@@ -40,7 +40,8 @@ class Belief:
     ) -> tuple[Int[Array, " count"], "Belief"]:
         """The `count` allowed cells of highest mean + beta * std, best first, for beta >= 0.
 
-        Also returns this belief with what the search found out, which makes later searches faster.
+        -1 stands in where too few cells are allowed, or beta is not finite. Also returns this belief with
+        what the search found out, which makes later searches faster.
         """
         allowed = self._navigable if allowed is None else allowed & self._navigable
         belief, beta = self, real(beta)
@@ -48,7 +49,8 @@ class Belief:
             certify = in_turn(lambda *arguments: _certify(count, *arguments), self._filter.sequential)
             bound, exact = certify(self, beta, allowed)
             belief = dataclasses.replace(self, _bound=bound, _exact=exact)
-        return lax.top_k(_score(belief, belief._bound, beta, allowed), count)[1], belief
+        scores, cells = lax.top_k(_score(belief, belief._bound, beta, allowed), count)
+        return jnp.where(jnp.isfinite(scores), cells, -1), belief
 
     def sample(self, key: RandomKey, count: int) -> Float[Array, "count cell"]:
         """Fields drawn from the belief."""

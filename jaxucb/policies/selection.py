@@ -31,11 +31,11 @@ class Vacancies(NamedTuple):
 def best_of_each(
     scores: Float[Array, "count cell"], allowed: Bool[Array, " cell"], grid: Grid, separation: Scalar | None
 ) -> Int[Array, " count"]:
-    """For each row of `scores` in turn, its best cell among those still vacant."""
+    """For each row of `scores` in turn, its best cell among those still vacant, or -1 if it has a NaN."""
 
     def choose(vacancies: Vacancies, score: Array) -> tuple[Vacancies, Array]:
         cell = jnp.argmax(jnp.where(vacancies.allowed, score, -jnp.inf)).astype(jnp.int32)
-        return vacancies.take(cell, grid, separation), cell
+        return vacancies.take(cell, grid, separation), jnp.where(jnp.isnan(score[cell]), -1, cell)
 
     return lax.scan(choose, Vacancies(allowed, allowed), scores)[1]
 

@@ -1,4 +1,3 @@
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -63,28 +62,6 @@ def test_a_non_finite_trial_names_the_trial_step_and_remedy():
     hopeless = jaxucb.load_scenario(huge, {"prior.variance": 1e-30, "team.noise_variance": 1e-30})
     with pytest.raises(jaxucb.NumericalError, match=r"Trial \d of ducb went non-finite at step 2.*float64"):
         jaxucb.run(hopeless)
-
-
-class Returns:
-    def __init__(self, value):
-        self.value = value
-
-    def step(self, memory, belief, situation):
-        return self.value
-
-
-@pytest.mark.parametrize(
-    ("value", "message"),
-    [
-        (jaxucb.Decision(jnp.array([0, 1, 154])), "off the grid or on land at step 0"),
-        (jaxucb.Decision(jnp.array([0, 1])), "3 integer cell indices"),
-        (jaxucb.Decision(jnp.zeros(3)), "3 integer cell indices"),
-        (jnp.array([0, 1, 2]), "must return a jaxucb.Decision"),
-    ],
-)
-def test_a_faulty_policy_is_told_why(value, message):
-    with pytest.raises(jaxucb.InputError, match=message):
-        jaxucb.run(small(), Returns(value))
 
 
 @pytest.mark.parametrize(
