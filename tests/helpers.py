@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -32,7 +33,7 @@ def small(**changes):
 def start_process(*arguments, **environment):
     return subprocess.Popen(
         [sys.executable, *map(str, arguments)],
-        env=os.environ | environment,
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parent.parent)} | environment,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
