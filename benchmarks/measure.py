@@ -38,25 +38,21 @@ def time_engine(overrides: dict[str, Any], budget: int | None = None) -> dict[st
     import jax
 
     from jaxucb.api.points import make_points
-    from jaxucb.engine.batch import compile_program
-    from jaxucb.engine.execution import execute, signature_of
+    from jaxucb.engine.execution import execute, program_for
     from jaxucb.engine.planning import plan
-    from jaxucb.engine.runtime import numerics
     from jaxucb.policies import BUILT_IN
     from jaxucb.scenario import load_scenario
 
     scenario, devices, policy = load_scenario("paper", overrides), jax.local_devices(), BUILT_IN["ducb"]
     (group,) = plan(make_points(scenario, [], 1), "regret", 1, devices, budget)
     began = time.perf_counter()
-    with numerics(scenario.run.precision):
-        compile_program(signature_of(group, policy, "regret", devices))
+    program_for(group, policy, "regret", devices)
     compiled = time.perf_counter()
     execute(group, group.lanes, policy, "regret", devices, lambda lanes, records: None)
     seconds = time.perf_counter() - compiled
-    setup, _ = group.tree.unflatten([*group.leaves, 0])
     return {
-        "cells": setup.grid.size,
-        "rank": setup.filter.prior.rank,
+        "cells": group.setup.grid.size,
+        "rank": group.setup.filter.prior.rank,
         "trials": scenario.run.trials,
         "steps": scenario.run.steps,
         "compile_s": compiled - began,

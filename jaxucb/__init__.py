@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from jaxucb.api.seeker import Seeker
     from jaxucb.api.tune import tune
     from jaxucb.io.results import load_results
+    from jaxucb.io.scenarios import save_scenario
     from jaxucb.policies.base import Decision, Policy, Situation
     from jaxucb.policies.belief import Belief
     from jaxucb.scenario import Scenario, load_scenario
@@ -36,6 +37,7 @@ __all__ = [
     "load_scenario",
     "prior_covariance",
     "run",
+    "save_scenario",
     "summarize",
     "sweep",
     "transition_matrix",
@@ -51,6 +53,7 @@ _HOMES = {
     "api.seeker": ["Seeker"],
     "api.tune": ["tune"],
     "io.results": ["load_results"],
+    "io.scenarios": ["save_scenario"],
     "policies.base": ["Decision", "Policy", "Situation"],
     "policies.belief": ["Belief"],
     "scenario": ["Scenario", "load_scenario"],

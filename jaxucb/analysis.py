@@ -8,6 +8,8 @@ import pandas as pd
 import scipy.special
 import xarray as xr
 
+from jaxucb.errors import InputError
+
 _LATE = 100  # steps at the end that count as the settled state
 
 
@@ -43,8 +45,9 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
     `final_*` and `sources_tracked` average the last 100 steps. A trial that never finds a source counts its
     whole length as `first_detection`.
     """
-    if "policy" not in results.dims:
-        results = results.expand_dims("policy")
+    if not isinstance(results, xr.Dataset) or "regret" not in results or "step" not in results.dims:
+        raise InputError("summarize needs the Dataset from run, sweep or load_results, with its steps.")
+    results = results.expand_dims([name for name in ("policy", "trial") if name not in results.dims])
     ran = results["regret"].notnull()
     steps = ran.sum("step")
     late = ran & (ran.cumsum("step") > steps - _LATE)
@@ -76,6 +79,7 @@ class Verdict(NamedTuple):
     regret: float
     tied: list[dict[str, Any]]  # whose paired interval against the best holds zero
     at_edge: list[str]  # keys whose best value is the lowest or highest that was tried
+    flat: list[str]  # keys that changed no trial's regret
 
 
 def verdict(results: xr.Dataset, policy: str) -> Verdict | None:
@@ -95,9 +99,10 @@ def verdict(results: xr.Dataset, policy: str) -> Verdict | None:
         return {key: results[key].values.tolist()[place] for key, place in zip(keys, places, strict=True)}
 
     best, at_edge = point(winner), []
+    flat_keys = [key for key in keys if totals.sizes[key] > 1 and (totals == totals.isel({key: 0}, drop=True)).all()]
     for key in keys:
         numbers = pd.to_numeric(pd.Series([best[key], *results[key].values]), errors="coerce")
-        if numbers.count() > 2 and numbers[0] in (numbers.min(), numbers.max()):
+        if numbers.count() > 2 and key not in flat_keys and numbers[0] in (numbers.min(), numbers.max()):
             at_edge.append(key)
     tied = [point(int(index)) for index in np.flatnonzero(~(gap > margin).values) if index != winner]
-    return Verdict(best, float(means[winner]), tied, at_edge)
+    return Verdict(best, float(means[winner]), tied, at_edge, flat_keys)

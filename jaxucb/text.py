@@ -1,6 +1,7 @@
-"""The one place where users' text files are opened and decoded."""
+"""The one place where users' paths are checked, and their text files decoded."""
 
 import codecs
+import os
 from pathlib import Path
 
 from jaxucb.errors import InputError
@@ -12,6 +13,12 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+
+
+def as_path(given: object, name: str) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"{name} must be a path, not {type(given).__name__}.")
+    return Path(given)
 
 
 def existing_file(path: str | Path, max_bytes: float = float("inf")) -> Path:

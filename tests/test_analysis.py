@@ -32,3 +32,8 @@ def test_differences_are_paired():
 def test_the_verdict_names_ties_and_edges(betas, edge):
     found = verdict(sweep_of([LUCK + 0.1 + WOBBLE, LUCK, LUCK + 2 + WOBBLE], betas), "ducb")
     assert (found.best, found.tied, found.at_edge) == ({"beta": betas[1]}, [{"beta": betas[0]}], edge)
+
+
+def test_a_key_that_changes_nothing_is_not_said_to_be_at_an_edge():
+    found = verdict(sweep_of([LUCK] * 3, [1, 2, 4]), "ducb")
+    assert (found.flat, found.at_edge) == (["beta"], [])

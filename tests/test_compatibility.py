@@ -11,6 +11,8 @@ import pytest
 import typer
 
 import jaxucb
+from jaxucb.api.fit import Fitted
+from jaxucb.api.tune import Tuned
 from jaxucb.cli import app
 from jaxucb.io.archives import read_archive, write_archive
 from tests.helpers import assert_same_run
@@ -19,6 +21,7 @@ STORED = Path(__file__).parent / "stored/v1"
 JOB = "out=None, force=False, max_memory=None, device=None, progress=False"
 SIGNATURES = {
     "load_scenario": "(source='paper', overrides=None)",
+    "save_scenario": "(scenario, path)",
     "run": f"(scenario='paper', policies=('ducb',), record='regret', *, {JOB})",
     "sweep": f"(scenario='paper', beta=None, over=None, *, policies=('ducb',), record='regret', {JOB})",
     "tune": "(scenario='paper', keys=(), *, policy='ducb', iterations=10, pairs=14, max_memory=None, device=None, "
@@ -66,6 +69,15 @@ def test_the_public_api_is_pinned():
     assert {name for name in situation if name[0] != "_"} == {
         *("step", "positions", "beta", "key", "navigable", "separation", "agents", "shape", "radius", "coordinates")
     }
+
+
+def test_the_fields_of_answers_are_pinned():
+    assert set(Tuned.__annotations__) == {"scenario", "values", "results"}
+    assert set(Fitted.__annotations__) == {"scenario", "values", "relative_errors", "log_likelihood", "converged"}
+    regrets = [f"{when}_{what}" for when in ("cumulative", "final") for what in ("regret", "declared_regret")]
+    measures = [*regrets, "sources_tracked", "first_detection", "distance"]
+    columns = ["policy", *(name + end for name in measures for end in ("", "_ci95"))]
+    assert list(jaxucb.summarize(jaxucb.load_results(STORED))) == columns
 
 
 def test_the_flags_are_pinned():

@@ -29,6 +29,7 @@ VARIABLES = {
     "emission_mean": (("cell",), "estimated emission per step"),
 }
 _TRUTH = ("field", "emission")  # the same for every policy
+_NETWORK = ("disagreement", "messages", "assignment_iterations", "assignment_capped")
 _BELIEF = ("mean", "std", "emission_mean")
 
 
@@ -78,6 +79,8 @@ class Collector:
             parts.append((part.isel(policy=0) if name in _TRUTH else part).assign_attrs(long_name=meaning))
         gaps = {part.name: _filled((), part.dtype) for part in parts}
         results = xr.merge(parts, join="outer", fill_value=gaps, combine_attrs="override").drop_attrs(deep=False)
+        for name in self._arrays.keys() & _NETWORK:  # where a point of a sweep has no network, these are truly zero
+            results[name].values[~(results[name] >= 0).values & results["regret"].notnull().values] = 0
         seen = results["sources_tracked"] > 0
         first = xr.where(seen.any("step"), seen.argmax("step"), -1).astype(np.int32)
         results["first_detection"] = first.assign_attrs(long_name="first step with a source tracked, or -1")

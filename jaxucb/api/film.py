@@ -10,7 +10,6 @@ from jaxucb.arrays import real
 from jaxucb.engine.execution import Records, execute
 from jaxucb.engine.planning import plan
 from jaxucb.engine.runtime import find_devices, numerics
-from jaxucb.engine.setup import build_setup
 from jaxucb.plots.animation import Film
 from jaxucb.policies import PolicyLike, find_policy
 from jaxucb.scenario import Scenario
@@ -31,16 +30,15 @@ def record_film(scenario: Scenario, policy: PolicyLike, trial: int, frames: int,
     }
 
     with numerics(scenario.run.precision):
-        setup = build_setup(point.scenario, point.site, sequential=False)
-        truth = setup.sources.transport
-        betas = np.asarray(jax.vmap(setup.schedule.beta)(jnp.asarray(steps)))
+        truth = group.setup.sources.transport
+        betas = np.asarray(jax.vmap(group.setup.schedule.beta)(jnp.asarray(steps)))
         u, v = jax.vmap(lambda time: truth.flow.faces(point.site.shape, time))(real(steps))
         velocity = np.stack([u[:, :, 1:] + u[:, :, :-1], v[:, 1:] + v[:, :-1]], axis=1) * float(truth.scale) / 2
     panels = {
         "truth": shown["field"],
         "estimate": shown["mean"],
-        "D-UCB": shown["mean"] + betas[:, None] * shown["std"],
+        "mean + beta * std": shown["mean"] + betas[:, None] * shown["std"],
     }
     if "emission_mean" in shown:
         panels["estimated emission"] = shown["emission_mean"]
-    return Film(point.site, named.name, scenario.team.radius, steps, shown["position"], panels, velocity)
+    return Film(point.site, named.name, trial, scenario.team.radius, steps, shown["position"], panels, velocity)

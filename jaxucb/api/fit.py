@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,6 +17,7 @@ from jaxucb.io.data.logs import Log, read_log
 from jaxucb.io.data.sites import load_site, resolve
 from jaxucb.scenario import Scenario, ScenarioLike, limits, load_scenario
 from jaxucb.scenario.rules import unresolved_noise
+from jaxucb.text import as_path
 from jaxucb.world.sensor import Readings
 from jaxucb.world.site import Site
 from jaxucb.world.transport import count_substeps
@@ -42,7 +42,7 @@ def fit(log: str | os.PathLike[str], scenario: ScenarioLike = "paper", *, progre
 
     The scenario gives the grid, the flow's pattern, the prior and the starting values.
     """
-    scenario, entries = load_scenario(scenario), read_log(Path(log))
+    scenario, entries = load_scenario(scenario), read_log(as_path(log, "log"))
     start = scenario.flow.diffusivity, scenario.flow.scale, float(np.mean(scenario.noise_variances))
     if 0 in start:
         raise InputError(f"{_KEYS[start.index(0)]} is fitted by ratios, so it needs a starting value above 0.")

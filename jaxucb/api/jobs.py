@@ -6,7 +6,6 @@ import itertools
 import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -14,10 +13,10 @@ import xarray as xr
 
 from jaxucb.api.dataset import Collector
 from jaxucb.api.identity import describe_job
-from jaxucb.api.points import Axis, make_points, sweep_axes
+from jaxucb.api.points import Axis, make_points, point_notes, sweep_axes
 from jaxucb.api.progress import progress_bar, tell
 from jaxucb.engine import hosts
-from jaxucb.engine.execution import Records, execute
+from jaxucb.engine.execution import Records, execute, program_for
 from jaxucb.engine.memory import parse_size
 from jaxucb.engine.planning import Group, Lane, Point, plan
 from jaxucb.engine.runtime import find_devices
@@ -25,8 +24,9 @@ from jaxucb.engine.scoring import LEVELS
 from jaxucb.errors import InputError
 from jaxucb.io.checkpoints import Folder, Job
 from jaxucb.io.results import FORMAT_VERSION, load_results
-from jaxucb.policies import NamedPolicy, PolicyLike, find_policy
+from jaxucb.policies import BUILT_IN, NamedPolicy, PolicyLike, find_policy
 from jaxucb.scenario import ScenarioLike, load_scenario, to_toml
+from jaxucb.text import as_path
 from jaxucb.version import __version__
 
 
@@ -89,22 +89,30 @@ def _job(
     budget, devices = None if max_memory is None else parse_size(max_memory), find_devices(device)
     points = make_points(scenario, axes, len(policies))
     progress = progress and hosts.is_leader()
-    tell(points[0].site.notes, progress)
+    notes = point_notes(points)
+    tell(notes, progress)
     groups = plan(points, level, len(policies), devices, budget)
     job = describe_job(scenario, axes, policies, level, [point.site for point in points])
-    folder = None if out is None else Folder(Path(out), job)
+    folder = None if out is None else Folder(as_path(out, "out"), job)
     collector = Collector(points, [policy.name for policy in policies])
 
     with contextlib.ExitStack() as stack:
         with hosts.together():
+            for policy in policies:
+                if policy not in BUILT_IN.values():  # a slip in it shows now, and not after the others have run
+                    program_for(groups[0], policy, level, devices)
             if folder and hosts.is_leader():
                 stack.enter_context(folder.claim(force))
+                if jax.process_count() > 1:
+                    folder.begin()
         # Every host looks before any writes, so all agree on what is left to do.
         with hosts.together():
             finished = folder.finished() if folder else None
             for chunk in folder.saved_chunks() if folder and finished is None else ():
                 collector.add(*chunk)
         if finished is not None:
+            made_by = finished.attrs.get("jaxucb_version")
+            tell([f"{out} already holds this job, as jaxucb {made_by} ran it. --force runs it again."], progress)
             return finished
         with hosts.together():
             _compute(groups, policies, level, devices, collector, folder, progress)
@@ -113,8 +121,9 @@ def _job(
                 if folder and jax.process_count() > 1:
                     _gather(folder, collector, len(policies) * sum(len(group.lanes) for group in groups))
                 results = collector.dataset({axis.name: axis.labels for axis in axes})
-                results.attrs = _provenance(job, points[0] if not axes else None, points, groups, devices)
+                results.attrs = _provenance(job, points, groups, devices, notes)
                 if folder:
+                    results.attrs["jaxucb_version"] = ", ".join(sorted({__version__, *folder.versions}))
                     folder.finish(results)
                 return results
     assert out is not None
@@ -165,16 +174,16 @@ def _gather(folder: Folder, collector: Collector, expected: int) -> None:
 
 
 def _provenance(
-    job: Job, only: Point | None, points: list[Point], groups: list[Group], devices: list[jax.Device]
+    job: Job, points: list[Point], groups: list[Group], devices: list[jax.Device], notes: list[str]
 ) -> dict[str, Any]:
     separated = any(point.scenario.policy.separation > 1 for point in points)
     return {
         "format_version": FORMAT_VERSION,
-        "scenario": to_toml(only.scenario) if only else job["scenario"],
+        "scenario": job["scenario"] if job["sweep"] else to_toml(points[0].scenario),
         "job": json.dumps(job),
         "filter": ", ".join(dict.fromkeys(group.filter for group in groups)),
         "optimum": "approximate: greedy under policy.separation" if separated else "exact",
-        "inferred": "\n".join(points[0].site.notes),
+        "inferred": "\n".join(notes),
         "jaxucb_version": __version__,
         "jax_version": jax.__version__,
         "device": f"{jax.process_count() * len(devices)} x {devices[0].platform} ({devices[0].device_kind})",

@@ -10,6 +10,7 @@ from jaxucb.engine.planning import Point
 from jaxucb.errors import InputError
 from jaxucb.io.data.sites import load_site, resolve, site_key
 from jaxucb.scenario import Scenario, known_key, limits, load_scenario
+from jaxucb.scenario.relevance import idle, set_in_vain
 from jaxucb.world.site import Site
 
 
@@ -20,6 +21,8 @@ class Axis(NamedTuple):
 
 
 def sweep_axes(beta: Iterable[float | str] | None, over: Mapping[str, Iterable[Any]] | None) -> list[Axis]:
+    if not isinstance(over, Mapping | None):
+        raise InputError('over must map each key to its values, as in {"flow.speed": [0.1, 0.2]}.')
     axes = []
     if beta is not None:
         values = _values("beta", beta)
@@ -32,7 +35,7 @@ def sweep_axes(beta: Iterable[float | str] | None, over: Mapping[str, Iterable[A
         values = _values(key, listed)
         axes.append(Axis(key, _labels(key, values), [{key: value} for value in values]))
     if not axes:
-        raise InputError("A sweep needs values: give --beta, or --over KEY=V1,V2.")
+        raise InputError("A sweep needs values: give beta or over, as in --beta 1,2 or --over KEY=V1,V2.")
     if (size := math.prod(len(axis.labels) for axis in axes)) > limits.SWEEP_POINTS:
         raise InputError(f"The sweep has {size} or more points. The limit is {limits.SWEEP_POINTS}.")
     return axes
@@ -74,9 +77,16 @@ def make_points(base: Scenario, axes: list[Axis], policies: int) -> list[Point]:
         load_scenario(base, {key: value for change in changes for key, value in change.items()})
         for changes in itertools.product(*(axis.changes for axis in axes))
     ]
-    if base.policy.schedule == "theory" and any(axis.name in ("beta", "policy.beta") for axis in axes):
+    swept = {key for axis in axes for change in axis.changes for key in change}
+    if "policy.beta" in swept and idle("policy.beta", scenarios):
         raise InputError('policy.schedule = "theory" ignores beta. List it among the values: --beta 1,2,theory.')
     if (episodes := policies * sum(scenario.run.trials for scenario in scenarios)) > limits.EPISODES:
         raise InputError(f"The job has {episodes} episodes. The limit is {limits.EPISODES}.")
     sites = Sites()
     return [sites.point(scenario, range(scenario.run.trials)) for scenario in scenarios]
+
+
+def point_notes(points: list[Point]) -> list[str]:
+    """What was inferred from files, and the keys that were set in vain. Each is said once."""
+    inferred = dict.fromkeys(note for point in points for note in point.site.notes)
+    return [*inferred, *set_in_vain([point.scenario for point in points])]

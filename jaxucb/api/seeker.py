@@ -9,49 +9,60 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, Bool, Float, Int
 from numpy.typing import ArrayLike
 
+from jaxucb.api.field_data import checked_positions, checked_readings
 from jaxucb.api.identity import data_digest
-from jaxucb.arrays import is_key, plain_array, real
+from jaxucb.arrays import Step, is_key, plain_array
+from jaxucb.engine.episode import Trial
 from jaxucb.engine.planning import Point, plan
 from jaxucb.engine.runtime import numerics, one_blas_thread
-from jaxucb.engine.setup import Setup, build_setup
-from jaxucb.engine.team import Team, decide, init_team, learn, per_belief
+from jaxucb.engine.setup import Setup
+from jaxucb.engine.team import Choice, Team, decide, init_team, learn, per_belief
 from jaxucb.errors import InputError, NumericalError, check_format
 from jaxucb.io.archives import read_archive, write_archive
 from jaxucb.io.data.sites import load_site, resolve
 from jaxucb.policies import BUILT_IN, NamedPolicy, PolicyLike, find_policy
 from jaxucb.policies.checking import BAD_TARGET
-from jaxucb.scenario import Scenario, ScenarioLike, from_toml, limits, load_scenario, to_toml
+from jaxucb.policies.routing import relocate
+from jaxucb.scenario import Scenario, ScenarioLike, from_toml, load_scenario, to_toml, value_of
+from jaxucb.scenario.loading import PATH_KEYS
+from jaxucb.text import as_path
 from jaxucb.world.sensor import Readings
 
 FORMAT_VERSION = 1
 
 
 @functools.partial(jax.jit, static_argnums=1)
-def _init(setup: Setup, named: NamedPolicy, trial: Any) -> Team:
+def _init(setup: Setup, named: NamedPolicy, trial: Trial) -> Team:
     return init_team(setup, named.policy, setup.trial_key(trial))
 
 
 @functools.partial(jax.jit, static_argnums=1)
-def _decide(setup: Setup, named: NamedPolicy, team: Team, step: Any, trial: Any) -> Any:
+def _decide(setup: Setup, named: NamedPolicy, team: Team, step: Step, trial: Trial) -> tuple[Team, Choice]:
     return decide(setup, named.policy, team, step, setup.trial_key(trial))
 
 
 @jax.jit
-def _learn(setup: Setup, team: Team, readings: Readings, step: Any, trial: Any) -> tuple[Team, Any]:
+def _learn(setup: Setup, team: Team, readings: Readings, step: Step, trial: Trial) -> tuple[Team, Bool[Array, ""]]:
     team, _ = learn(setup, team, readings, step, setup.trial_key(trial))
     return team, jnp.isfinite(_mean(setup, team)).all() & jnp.isfinite(setup.filter.std_bound(team.own)).all()
 
 
 @jax.jit
-def _mean(setup: Setup, team: Team) -> Any:
+def _relocate(setup: Setup, team: Team, positions: Int[Array, " agent"]) -> Team:
+    goals = relocate(setup.motion, team.positions, team.goals, positions, setup.sensor.radius)
+    return team._replace(positions=positions, goals=goals)
+
+
+@jax.jit
+def _mean(setup: Setup, team: Team) -> Float[Array, " cell"]:
     return per_belief(setup, team, lambda belief, own: belief.mean)
 
 
 @jax.jit
-def _std(setup: Setup, team: Team) -> Any:
+def _std(setup: Setup, team: Team) -> Float[Array, " cell"]:
     return per_belief(setup, team, lambda belief, own: belief.std())
 
 
@@ -70,10 +81,9 @@ class Seeker:
         self._site = load_site(given)
         self._scenario, self._policy = resolve(given, self._site), find_policy(policy)
         self._trial, self._step, self._asked = int(trial), 0, False
-        brief = load_scenario(self._scenario, {"run.steps": 1})
-        plan([Point(brief, self._site, [0])], "regret", 1, jax.local_devices()[:1], None)  # refuses what cannot fit
-        with numerics(given.run.precision):
-            self._setup = build_setup(self._scenario, self._site, sequential=jax.default_backend() == "cpu")
+        brief = Point(load_scenario(self._scenario, {"run.steps": 1}), self._site, [0])
+        (group,) = plan([brief], "regret", 1, jax.local_devices()[:1], None)  # refuses what cannot fit
+        self._setup = group.setup
         self._team = self._call(_init, self._policy, self._trial)
 
     @property
@@ -115,12 +125,11 @@ class Seeker:
         """
         if self._scenario.flow.kind == "file" and self._step >= self._scenario.run.steps:
             raise InputError(f"The flow file was read for run.steps = {self._step} steps. Raise run.steps.")
-        readings, team = self._readings(cells, values, noise_variance), self._decided()
+        readings = checked_readings(self._scenario, self._site.water, cells, values, noise_variance)
+        team = self._decided()
         if positions is not None:
-            stands = _among(_numbers(positions, "positions"), np.asarray(self._setup.motion.navigable), "positions")
-            if stands.shape != team.positions.shape:
-                raise InputError(f"positions needs one cell for each of the {len(team.positions)} agents.")
-            team = team._replace(positions=jnp.asarray(stands))
+            stands = checked_positions(positions, np.asarray(self._setup.motion.navigable), self._setup.agents)
+            team = self._call(_relocate, team, stands)
         team, finite = self._call(_learn, team, readings, np.int32(self._step), self._trial)
         if not finite:
             raise NumericalError(
@@ -142,18 +151,20 @@ class Seeker:
             "step": self._step,
             "asked": self._asked,
         }
-        write_archive(Path(path), header, {name: plain_array(leaf) for name, leaf in self._leaves().items()})
+        arrays = {name: plain_array(leaf) for name, leaf in self._leaves().items()}
+        write_archive(as_path(path, "path"), header, arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], policy: PolicyLike | None = None) -> Self:
         """Continue from `save`. A file never causes code to run, so pass a policy of your own again."""
-        header, arrays = read_archive(Path(path))
+        header, arrays = read_archive(as_path(path, "path"))
         check_format(str(path), header.get("format_version"), FORMAT_VERSION)
         if header.get("kind") != "seeker":
             raise InputError(f"{path} does not hold a Seeker.")
         if policy is None and not (header["built_in"] and header["policy"] in BUILT_IN):
             raise InputError(f"{path} was saved with your own policy {header['policy']}. Pass it as `policy`.")
-        seeker = cls(from_toml(header["scenario"]), policy or header["policy"], trial=header["trial"])
+        scenario = _with_moved_files(header["scenario"], Path(path).parent)
+        seeker = cls(scenario, policy or header["policy"], trial=header["trial"])
         if header["data files"] != data_digest([seeker._site]):
             raise InputError(f"The data files of the scenario in {path} have changed since it was saved.")
         fresh = seeker._leaves()
@@ -188,56 +199,10 @@ class Seeker:
             )
         return team
 
-    def _readings(self, cells: ArrayLike, values: ArrayLike, noise_variance: ArrayLike | None) -> Readings:
-        where, what = _numbers(cells, "cells"), _numbers(values, "values")
-        if where.shape != what.shape or what.size > limits.READINGS_PER_STEP:
-            raise InputError(
-                f"cells {where.shape} and values {what.shape} need the same shape, of at most "
-                f"{limits.READINGS_PER_STEP} readings. A cell is row * columns + column."
-            )
-        present, precision = ~np.isnan(what), self._scenario.run.precision
-        if (np.abs(what) > 1e30).any():
-            raise InputError("A value is infinite or above 1e30. Use NaN for a missing reading.")
-        parts = (
-            _among(where[present], self._site.water, "cells"),
-            what[present],
-            1 / self._noise(noise_variance, what)[present],
-        )
-        # Sizes go up in powers of two, so that few programs are compiled.
-        padding = 2 ** max(5, (len(parts[0]) - 1).bit_length()) - len(parts[0])
-        cells, values, precisions = (np.pad(part, (0, padding)) for part in parts)
-        with numerics(precision):
-            return Readings(jnp.asarray(cells), real(values), real(precisions))
 
-    def _noise(self, given: ArrayLike | None, values: np.ndarray) -> np.ndarray:
-        usual = np.array(self._scenario.noise_variances)
-        if given is not None:
-            noise = _numbers(given, "noise_variance")
-        elif np.ptp(usual) == 0 or values.size == 0:
-            noise = usual[0]
-        elif values.ndim == 2 and len(values) == len(usual):
-            noise = usual[:, None]
-        else:
-            raise InputError("The agents differ in noise. Give one row of readings per agent, or noise_variance.")
-        try:
-            noise = np.broadcast_to(noise, values.shape)
-        except ValueError:
-            raise InputError(f"noise_variance {noise.shape} does not fit the values {values.shape}.") from None
-        if not ((noise > 0) & np.isfinite(noise)).all():
-            raise InputError("noise_variance must be finite and above 0.")
-        return noise
-
-
-def _among(cells: np.ndarray, allowed: np.ndarray, name: str) -> np.ndarray:
-    if (bad := ~np.isin(cells, np.flatnonzero(allowed))).any():
-        raise InputError(
-            f"{name} has {cells[bad][0]:g}, which is land, cut off by land, or not a cell from 0 to {allowed.size - 1}."
-        )
-    return cells.astype(np.int32)
-
-
-def _numbers(given: ArrayLike, name: str) -> np.ndarray:
-    try:
-        return np.ma.filled(np.ma.asarray(given, float), np.nan)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array of numbers.") from None
+def _with_moved_files(scenario_text: str, folder: Path) -> Scenario:
+    """A data file that is no longer at its path is looked for in `folder`."""
+    scenario = from_toml(scenario_text)
+    paths = {key: Path(value_of(scenario, key)) for key in PATH_KEYS if value_of(scenario, key)}
+    beside = {key: folder / path.name for key, path in paths.items() if not path.exists()}
+    return load_scenario(scenario, {key: path for key, path in beside.items() if path.exists()})

@@ -21,6 +21,7 @@ from jaxucb.errors import InputError
 from jaxucb.policies import PolicyLike, find_policy
 from jaxucb.scenario import Scenario, ScenarioLike, known_key, limits, load_scenario, value_of
 from jaxucb.scenario.loading import FIELDS
+from jaxucb.scenario.relevance import idle
 
 _MOST_PAIRS = limits.SWEEP_POINTS // len(BRACKET)
 
@@ -69,8 +70,9 @@ def tune(
     Each iteration runs `pairs` pairs of trials on a new seed. The scenario's own seed is kept for the report.
     """
     given = load_scenario(scenario)
-    if not (iterations >= 1 and 1 <= pairs <= _MOST_PAIRS):
-        raise InputError(f"iterations must be at least 1, and pairs from 1 to {_MOST_PAIRS}.")
+    for name, count, most in (("iterations", iterations, limits.TUNING_ITERATIONS), ("pairs", pairs, _MOST_PAIRS)):
+        if not isinstance(count, int | np.integer) or not 1 <= count <= most:
+            raise InputError(f"{name} must be a whole number from 1 to {most}, not {count!r}.")
     growth = given.policy.growth if given.policy.schedule == "log" else 0.0
     base = load_scenario(
         given, {"policy.schedule": "log", "policy.growth": growth, "policy.beta": given.policy.beta or 0.1}
@@ -114,6 +116,10 @@ def tune(
 
 def _knob(scenario: Scenario, key: str) -> _Knob:
     value = value_of(scenario, key)
+    if key.startswith(("flow.", "sources.", "truth.")):
+        raise InputError(f"{key} describes the world, so tuning it would only make the task easier.")
+    if note := idle(key, [scenario]):
+        raise InputError(f"{note} So it cannot be tuned.")
     if not isinstance(value, float) or not math.isfinite(value):
         raise InputError(f"{key} = {value!r} cannot be tuned. It must be a continuous key set to one finite number.")
     if key != "policy.growth" and value == (1 if key == "filter.forgetting" else 0):

@@ -8,8 +8,7 @@ from typer import Argument, Option
 import jaxucb
 from jaxucb.cli import options as o
 from jaxucb.cli.folders import default_folder, vacant
-from jaxucb.io.atomic import write_text
-from jaxucb.scenario import to_toml, value_of
+from jaxucb.scenario import value_of
 
 _VAGUE = 0.3  # relative standard error above which a fitted value is flagged
 
@@ -46,7 +45,7 @@ def tune(
         device=device,
         progress=True,
     )
-    write_text(path, to_toml(tuned.scenario))
+    jaxucb.save_scenario(tuned.scenario, path)
     summary = jaxucb.summarize(tuned.results)
     save_table(summary, path.with_name("tuned.csv"))
     for name, value in tuned.values.items():
@@ -67,7 +66,7 @@ def fit(
     loaded = o.scenario_from(scenario, settings)
     path = vacant(out or default_folder("fit", loaded, log), "fitted.toml", force)
     fitted = jaxucb.fit(log, loaded, progress=True)
-    write_text(path, to_toml(fitted.scenario))
+    jaxucb.save_scenario(fitted.scenario, path)
     for name, value in fitted.values.items():
         error = fitted.relative_errors[name]
         certainty = "the log hardly constrains it" if error > _VAGUE else f"standard error {error:.1%}"

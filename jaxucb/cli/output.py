@@ -16,7 +16,7 @@ from jaxucb.plots.sweep import sweep_figure
 _HEADINGS = {
     "cumulative_regret": "cumulative regret",
     "cumulative_declared_regret": "declared",
-    "final_regret": "regret, last 100",
+    "final_regret": "final regret",
     "sources_tracked": "sources tracked",
     "regret_difference": "cumulative regret",
     "declared_regret_difference": "declared",
@@ -34,14 +34,16 @@ def print_table(table: pd.DataFrame, title: str) -> None:
     for name, heading in _HEADINGS.items():
         if name in table:
             shown[heading] = list(map(cell, table[name], table[f"{name}_ci95"]))
-    print(f"\n{title}\n{shown.to_string(index=False, col_space=12)}")
+    widths = {name: 2 + max(len(name), *map(len, shown[name])) for name in shown}
+    print(f"\n{title}\n{shown.to_string(index=False, col_space=widths)}")
 
 
 def report(results: xr.Dataset, folder: Path) -> None:
     """Write and print the tables, and draw the figure."""
     summary = summarize(results)
     save_table(summary, folder / "summary.csv")
-    print_table(summary, f"Means of {results.sizes['trial']} trials, with 95 % intervals:")
+    trials = results.sizes["trial"]
+    print_table(summary, f"Means of {trials} trials, with 95 % intervals:" if trials > 1 else "One trial:")
     if results.sizes["policy"] > 1:
         differences = paired(results)
         save_table(differences, folder / "paired.csv")
@@ -66,5 +68,7 @@ def _print_verdicts(results: xr.Dataset) -> None:
         if found := verdict(results, policy):
             print(f"\nBest for {policy}: {spell(found.best)}, with cumulative regret {found.regret:.4g}.")
             print(f"Statistically tied with it: {'; '.join(map(spell, found.tied)) or 'none'}.")
+            for key in found.flat:
+                print(f"{key} made no difference to any trial.")
             for key in found.at_edge:
                 print(f"The best {key} lies at the edge of the range. A wider one may hold a better value.")

@@ -1,5 +1,6 @@
 """reproduce, run and sweep."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -103,6 +104,10 @@ def _launch(
     policies, record = policies or ["ducb"], record.lower()
     out = out or default_folder(command, scenario, policies, record, axes)
     job = getattr(jaxucb, command)
-    results = job(scenario, **axes, policies=policies, record=record, out=out, progress=True, **how)
+    try:
+        results = job(scenario, **axes, policies=policies, record=record, out=out, progress=True, **how)
+    except KeyboardInterrupt:
+        print(f"Interrupted. The same command, without --force, continues from what {out} holds.", file=sys.stderr)
+        raise
     if hosts.is_leader():
         report(results, out)

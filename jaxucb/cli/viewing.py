@@ -11,6 +11,7 @@ from jaxucb.cli import options as o
 from jaxucb.cli.folders import default_folder
 from jaxucb.errors import InputError
 from jaxucb.scenario import ScenarioLike, from_toml, load_scenario
+from jaxucb.scenario.loading import Results
 
 
 def plot(folder: Annotated[Path, Argument(metavar="DIR", help="A folder with results.nc.")]) -> None:
@@ -31,21 +32,16 @@ def animate(
     trial: Annotated[int, Option(min=0, max=2**31 - 1, help="Which trial to show.")] = 0,
     frames: Annotated[int, Option(min=1, max=1000, help="Frames in the GIF.")] = 40,
     credit: Annotated[str, Option(metavar="TEXT", help="A data credit for the title.")] = "",
-    out: o.Out = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Output folder. By default the results' own, or one under out/.")
+    ] = None,
 ) -> None:
     """Draw one trial as animation.gif and snapshots.png."""
     source: ScenarioLike = scenario
     if (Path(scenario) / "results.nc").is_file():
-        results = jaxucb.load_results(scenario)
-        source, out = from_toml(results.attrs["scenario"]), out or Path(scenario)
-        job = json.loads(results.attrs["job"])
-        stored, origin = job["policies"][0]
-        for _, changes in job["sweep"]:
-            if not o.overrides(settings, steps=steps, seed=seed).keys() & {key for one in changes for key in one}:
-                raise InputError(f"{scenario} holds a sweep. Pick a point with --set {next(iter(changes[0]))}=VALUE.")
-        if policy is None and origin != "built-in":
-            raise InputError(f"{scenario} was run with your own policy {stored}. Name it with --policy module:name.")
-        policy = policy or stored
+        source, out = jaxucb.load_results(scenario), out or Path(scenario)
+        changed = set(o.overrides(settings, steps=steps, seed=seed))
+        policy = _stored_policy(source, scenario, policy, changed)
     loaded = o.scenario_from(source, settings, steps=steps, seed=seed)
     from jaxucb.api.film import record_film
     from jaxucb.plots.animation import save_gif, snapshot_figure
@@ -56,6 +52,23 @@ def animate(
     save_figure(snapshot_figure(film, credit), out / "snapshots.png")
     save_gif(film, out / "animation.gif", credit)
     print(f"Wrote {out / 'animation.gif'} and {out / 'snapshots.png'}")
+
+
+def _stored_policy(results: Results, folder: str, policy: str | None, changed: set[str]) -> str:
+    """The policy to show, once it is clear that the stored job can be run again as it was."""
+    from jaxucb.api.identity import data_digest
+    from jaxucb.io.data.sites import load_site
+
+    job = json.loads(results.attrs["job"])
+    for _, changes in job["sweep"]:
+        if not changed & {key for one in changes for key in one}:
+            raise InputError(f"{folder} holds a sweep. Pick a point with --set {next(iter(changes[0]))}=VALUE.")
+    if not changed and job["data files"] != data_digest([load_site(from_toml(job["scenario"]))]):
+        raise InputError(f"The data files have changed since {folder} was made, so its trials cannot be shown.")
+    stored, origin = job["policies"][0]
+    if policy is None and origin != "built-in":
+        raise InputError(f"{folder} was run with your own policy {stored}. Name it with --policy module:name.")
+    return policy or stored
 
 
 def inspect(

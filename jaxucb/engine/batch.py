@@ -13,8 +13,8 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 
+from jaxucb.engine.cache import compilation_cache
 from jaxucb.engine.episode import init_episode, run_segment
-from jaxucb.engine.runtime import compilation_cache
 from jaxucb.policies import NamedPolicy
 
 Batched = tuple[bool, ...]  # for each leaf of a pytree, whether it has a leading lane axis

@@ -27,6 +27,11 @@ def signature_of(group: Group, policy: NamedPolicy, level: str, devices: Sequenc
     return Signature(policy, level, group.tree, leaves, group.batched, length, tuple(devices))
 
 
+def program_for(group: Group, policy: NamedPolicy, level: str, devices: Sequence[jax.Device]) -> Program:
+    with numerics(group.scenario.run.precision):
+        return compile_program(signature_of(group, policy, level, devices))
+
+
 def execute(
     group: Group,
     lanes: list[Lane],
@@ -40,9 +45,7 @@ def execute(
     chunks = [lanes[first : first + group.width] for first in range(0, len(lanes), group.width)]
     if not chunks:
         return
-    with numerics(group.scenario.run.precision):
-        program = compile_program(signature_of(group, policy, level, devices))
-    stop = threading.Event()
+    program, stop = program_for(group, policy, level, devices), threading.Event()
     with one_blas_thread(), ThreadPoolExecutor(group.threads) as pool:
         try:
             running = {pool.submit(_run_chunk, program, group, chunk, on_steps, stop): chunk for chunk in chunks}

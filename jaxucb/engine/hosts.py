@@ -6,9 +6,6 @@ from collections.abc import Iterator
 
 import jax
 
-# JAX has no public barrier that works without opening collective channels between all hosts.
-from jax._src.distributed import global_state
-
 from jaxucb.errors import InputError, NumericalError
 
 _PATIENCE_MS = 24 * 24 * 3600 * 1000  # a host that dies is noticed by JAX's heartbeat, not by this
@@ -42,6 +39,10 @@ def together() -> Iterator[None]:
     if jax.process_count() == 1:
         yield
         return
+    # JAX has no public barrier that works without opening collective channels between all hosts.
+    # The import is here, so that a change to this private name cannot break a run on one host.
+    from jax._src.distributed import global_state
+
     client, meeting = global_state.client, f"jaxucb/{next(_meetings)}"
     assert client is not None
     try:

@@ -66,13 +66,14 @@ def descend(objective: Objective, logs: Logs, tolerance: float, iterations: int 
         if not move @ gradient < 0:  # the likelihood is not convex here, so the remembered curvature misleads
             state, move = lbfgs.init(logs), -gradient
         move = move * _LONGEST_MOVE / max(np.abs(move).max(), _LONGEST_MOVE)
+        promised = -move @ gradient
         for _ in range(10):
             tried, slope = objective(logs + move)
             if tried <= value + 1e-4 * move @ gradient:
                 break
             move = move / 3
-        else:
-            return logs, True
+        else:  # no step gained anything, which is a success only if little was to be gained
+            return logs, bool(promised < 10 * tolerance)
         stalled = stalled + 1 if value - tried < tolerance else 0
         logs, value, gradient = logs + move, tried, slope
         if stalled == 2:

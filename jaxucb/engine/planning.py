@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxucb.engine import memory
 from jaxucb.engine.runtime import numerics, usable_cores
-from jaxucb.engine.setup import build_setup
+from jaxucb.engine.setup import Setup, build_setup
 from jaxucb.errors import InputError
 from jaxucb.filters import choose_filter
 from jaxucb.scenario import Scenario
@@ -55,6 +55,11 @@ class Group:
             if leaf is not first and not np.array_equal(leaf, first)
         }
         self.lanes += [Lane(point, trial) for trial in trials]
+
+    @property
+    def setup(self) -> Setup:
+        """Of the first point."""
+        return self.tree.unflatten([*self.leaves, 0])[0]
 
     @property
     def batched(self) -> tuple[bool, ...]:

@@ -3,17 +3,12 @@
 import contextlib
 import functools
 import os
-import tempfile
 from collections.abc import Iterator
 
 import jax
-import platformdirs
-from jax.experimental.compilation_cache.compilation_cache import reset_cache
 from threadpoolctl import ThreadpoolController
 
 from jaxucb.errors import InputError
-
-_SHORTEST_CACHED = "jax_persistent_cache_min_compile_time_secs"
 
 
 @contextlib.contextmanager
@@ -50,45 +45,3 @@ def find_devices(kind: str | None) -> list[jax.Device]:
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@contextlib.contextmanager
-def compilation_cache() -> Iterator[None]:
-    """Use JAX's persistent cache in a per-user folder, unless the user has chosen another.
-
-    The setting is undone afterwards, so the user's own JAX code is not affected.
-    """
-    folder = platformdirs.user_cache_path("jaxucb")
-    with contextlib.suppress(OSError):  # a read-only home costs only compile time
-        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-    ours = jax.config.values["jax_compilation_cache_dir"] is None and os.access(folder, os.W_OK)
-    with contextlib.ExitStack() as stack:
-        if ours:
-            stack.callback(_set_cache, None, jax.config.values[_SHORTEST_CACHED])
-            _set_cache(str(folder), 0.1)
-        stack.enter_context(_without_false_alarms())
-        yield
-
-
-def _set_cache(folder: str | None, shortest: float) -> None:
-    jax.config.update("jax_compilation_cache_dir", folder)
-    jax.config.update(_SHORTEST_CACHED, shortest)
-    reset_cache()
-
-
-@contextlib.contextmanager
-def _without_false_alarms() -> Iterator[None]:
-    """Drop XLA's complaint, on each cache hit, that the CPU lacks two LLVM tuning hints.
-
-    It is written by C++ straight to the file descriptor. Every other line is passed on.
-    """
-    with tempfile.TemporaryFile() as log:
-        original = os.dup(2)
-        os.dup2(log.fileno(), 2)
-        try:
-            yield
-        finally:
-            os.dup2(original, 2)
-            os.close(original)
-            log.seek(0)
-            os.write(2, b"".join(line for line in log if b"Target machine feature +prefer-no-" not in line))

@@ -48,14 +48,14 @@ def score(setup: Setup, pollution: Pollution, before: Team, team: Team, choice: 
 
     best = top(field)
     declared, means, finite = per_belief(setup, team, declare)
-    peaks = lax.top_k(pollution.plumes, 1)[1][:, 0]
+    heights, peaks = (part[:, 0] for part in lax.top_k(pollution.plumes, 1))
     in_range = (grid.distance(peaks[:, None], positions[None]) <= setup.sensor.radius).any(axis=1)
     faults = [~jnp.isfinite(field).all(), ~finite.all(), ~choice.valid]
     record = {
         "position": positions,
         "regret": regret(field, best, positions),
         "declared_regret": declared.mean(),
-        "sources_tracked": (in_range & (setup.sources.starts <= step)).sum(dtype=jnp.int32),
+        "sources_tracked": (in_range & (heights > 0)).sum(dtype=jnp.int32),
         "distance": jnp.where(step > 0, setup.motion.distance(before.positions, positions).sum(), 0),
         "fault": jnp.select(faults, [jnp.int32(fault) for fault in list(Fault)[1:]], jnp.int32(Fault.NONE)),
     }

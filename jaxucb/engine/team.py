@@ -41,7 +41,7 @@ def init_team(setup: Setup, policy: Policy, trial_key: RandomKey) -> Team:
     positions = setup.motion.start
     if positions is None:  # a stand-in: on step 0 the agents are put down on their first targets
         positions = jnp.nonzero(setup.motion.navigable, size=setup.agents)[0].astype(jnp.int32)
-    situation = _situation(setup, positions, jnp.int32(0), trial_key)
+    situation = _situation(setup, positions, positions, jnp.int32(0), trial_key)
     memory = first_memory(policy, situation)
     if setup.rounds is not None:
         own, memory = jax.tree.map(lambda part: jnp.stack([part] * setup.agents), (own, memory))
@@ -62,7 +62,7 @@ def per_belief(setup: Setup, team: Team, function: Callable[..., Any], *argument
 def decide(setup: Setup, policy: Policy, team: Team, step: Step, trial_key: RandomKey) -> tuple[Team, Choice]:
     """Steps 3 and 4 of Algorithm 1: score the cells, share out the targets, and move."""
     agents, steers = setup.agents, getattr(policy, "steers", False)
-    situation = _situation(setup, team.positions, step, trial_key)
+    situation = _situation(setup, team.positions, team.goals, step, trial_key)
     negotiates = setup.jacobi_cap is not None and not steers
 
     def propose(belief: Belief, own: Any, memory: Any) -> tuple[Any, ...]:
@@ -79,7 +79,11 @@ def decide(setup: Setup, policy: Policy, team: Team, step: Step, trial_key: Rand
     if negotiates and setup.network is not None and setup.jacobi_cap is not None:
         proposed, scores = (jnp.broadcast_to(part, (agents, agents)) for part in (proposed, scores))
         key = key_for(trial_key, step, Purpose.ASSIGNMENT)
-        assignment = jacobi(proposed, scores, setup.network, team.positions, setup.jacobi_cap, key)
+        # Slow agents would swap distant targets on every step, unless each first asks for the one nearest its goal.
+        nearest = None
+        if setup.motion.max_speed is not None:
+            nearest = setup.motion.distance(team.goals[:, None], proposed).argmin(axis=1)
+        assignment = jacobi(proposed, scores, setup.network, team.positions, setup.jacobi_cap, key, nearest)
         targets = assignment.targets
 
     positions, goals = _travel(setup, team, targets, step, steers)
@@ -115,9 +119,13 @@ def _travel(
             targets = match(motion, team.goals, targets)
         goals = commit(motion, team.positions, team.goals, targets, setup.sensor.radius)
     first = goals if motion.start is None else motion.start
-    return jnp.where(step == 0, first, motion.move(team.positions, goals)), jnp.where(step == 0, first, goals)
+    positions = jnp.where(step == 0, first, motion.move(team.positions, goals))
+    return positions, goals if steers else jnp.where(step == 0, first, goals)
 
 
-def _situation(setup: Setup, positions: Int[Array, " agent"], step: Step, trial_key: RandomKey) -> Situation:
+def _situation(
+    setup: Setup, positions: Int[Array, " agent"], goals: Int[Array, " agent"], step: Step, trial_key: RandomKey
+) -> Situation:
     beta, key = setup.schedule.beta(step), key_for(trial_key, step, Purpose.POLICY)
-    return Situation(step, positions, beta, key, setup.motion.navigable, setup.separation, setup.sensor, setup.raster)
+    navigable, arrived = setup.motion.navigable, (positions == goals) & (step > 0)
+    return Situation(step, positions, beta, key, navigable, setup.separation, setup.sensor, setup.raster, arrived)

@@ -15,19 +15,24 @@ from jaxucb.errors import InputError, check_format
 from jaxucb.io import results
 from jaxucb.io.archives import read_archive, write_archive
 from jaxucb.io.atomic import write_text
-from jaxucb.scenario import from_toml
+from jaxucb.scenario import from_toml, value_of
+from jaxucb.scenario.loading import FIELDS, PATH_KEYS
+from jaxucb.version import __version__
 
 FORMAT_VERSION = 1
 Job = dict[str, Any]  # JSON that says what is computed, but not where or in which chunks
 Chunk = tuple[int, list[tuple[int, int]], dict[str, np.ndarray]]  # policy, (point, trial) pairs, records
+_REPORTS = ("summary.csv", "paired.csv", "regret.png", "sweep.png")
 # Everything that a job may leave, so that none of it is mistaken for the next job's.
-_PRODUCTS = (results.NAME, "summary.csv", "paired.csv", "regret.png", "sweep.png", "animation.gif", "snapshots.png")
+_PRODUCTS = (results.NAME, *_REPORTS, "animation.gif", "snapshots.png")
 
 
 class Folder:
     def __init__(self, path: Path, job: Job) -> None:
         self.path, self._job = path, job
         self._chunks, self._manifest = path / "chunks", path / "job.json"
+        self._replacing = False  # what the folder holds is to go, but is still there
+        self.versions: set[str] = set()  # of jaxucb, in the saved chunks that were read
 
     @contextlib.contextmanager
     def claim(self, force: bool) -> Iterator[None]:
@@ -40,36 +45,46 @@ class Folder:
         except filelock.Timeout:
             raise InputError(f"Another job is writing to {self.path}. Wait, or choose another --out.") from None
         with lock:
-            if force:
-                self._clear()
-            elif not ((self.path / results.NAME).exists() or any(self._chunks.glob("[0-9]*.npz"))):
-                self._manifest.unlink(missing_ok=True)  # a job that stored nothing has nothing to lose
-            elif differences := self._differences():
-                raise InputError(
-                    f"{self.path} holds a different job ({differences}). Choose another --out, or pass "
-                    "--force to replace it."
-                )
-            if not self._manifest.exists():
-                write_text(self._manifest, json.dumps({"format_version": FORMAT_VERSION, **self._job}, indent=1))
+            self._replacing = force
+            if not force:
+                self._require_own()
             yield
+
+    def begin(self) -> None:
+        """Clear what `force` replaces. Left until there is something to store, a job that fails loses nothing."""
+        if self._replacing:
+            self._clear()
+            self._replacing = False
+        if not self._manifest.exists():
+            write_text(self._manifest, json.dumps({"format_version": FORMAT_VERSION, **self._job}, indent=1))
 
     def finished(self) -> xr.Dataset | None:
         """The whole result, if it is there and can be read."""
         with contextlib.suppress(InputError):
-            return results.load_results(self.path)
+            return None if self._replacing else results.load_results(self.path)
         return None
 
     def save_chunk(self, policy: int, lanes: list[Any], records: dict[str, np.ndarray]) -> None:
-        header = {"format_version": FORMAT_VERSION, "job": self._stamp(), "policy": policy, "lanes": lanes}
+        self.begin()
+        header = {
+            "format_version": FORMAT_VERSION,
+            "jaxucb_version": __version__,
+            "job": self._stamp(),
+            "policy": policy,
+            "lanes": lanes,
+        }
         write_archive(self._chunks / f"{policy}-{lanes[0][0]}-{lanes[0][1]}-{len(lanes)}.npz", header, records)
 
     def saved_chunks(self) -> Iterator[Chunk]:
         """The chunks that are whole and belong to this job. Any other is left out, and so computed again."""
+        if self._replacing or not self._manifest.exists():
+            return
         stamp = self._stamp()
         for path in sorted(self._chunks.glob("[0-9]*.npz")):
             with contextlib.suppress(InputError):
                 header, records = read_archive(path)
                 if header.get("job") == stamp:
+                    self.versions.add(header.get("jaxucb_version", __version__))
                     yield header["policy"], [tuple(lane) for lane in header["lanes"]], records
 
     def finish(self, dataset: xr.Dataset) -> None:
@@ -91,6 +106,19 @@ class Folder:
             (self.path / name).unlink(missing_ok=True)
         self._drop_chunks()
         self._manifest.unlink(missing_ok=True)
+
+    def _require_own(self) -> None:
+        remedy = "Choose another --out, or pass --force to replace it."
+        if (self.path / results.NAME).exists() or any(self._chunks.glob("[0-9]*.npz")):
+            if differences := self._differences():
+                raise InputError(f"{self.path} holds a different job ({differences}). {remedy}")
+            return
+        if self._manifest.exists() and _is_manifest(self._manifest):
+            if not self._differences():
+                return
+            self._manifest.unlink()  # a job that stored nothing has nothing to lose
+        if others := [name for name in (self._manifest.name, *_REPORTS) if (self.path / name).exists()]:
+            raise InputError(f"{self.path / others[0]} is not from this job, which would write over it. {remedy}")
 
     def _differences(self) -> str:
         """In words, how the job that is already here differs from this one."""
@@ -114,6 +142,13 @@ class Folder:
 
     def _differing(self, stored: Job) -> list[str]:
         # Scenarios are compared as values, so that a key added by a later version makes no difference.
-        theirs, ours = (from_toml(job.get("scenario", "")).model_dump() for job in (stored, self._job))
-        keys = [f"{table}.{key}" for table in ours for key in ours[table] if ours[table][key] != theirs[table][key]]
+        # Data files count by their contents, so that they may move.
+        theirs, ours = (from_toml(job.get("scenario", "")) for job in (stored, self._job))
+        keys = [key for key in FIELDS if key not in PATH_KEYS and value_of(ours, key) != value_of(theirs, key)]
         return keys + [name for name, value in self._job.items() if name != "scenario" and stored.get(name) != value]
+
+
+def _is_manifest(path: Path) -> bool:
+    with contextlib.suppress(ValueError, TypeError):
+        return {"format_version", "scenario", "policies"} <= set(json.loads(path.read_bytes()))
+    return False

@@ -7,7 +7,7 @@ import xarray as xr
 
 from jaxucb.errors import InputError, check_format
 from jaxucb.io.atomic import replacing
-from jaxucb.text import existing_file
+from jaxucb.text import as_path, existing_file
 
 FORMAT_VERSION = 1
 NAME = "results.nc"
@@ -23,7 +23,8 @@ def save_results(results: xr.Dataset, folder: Path) -> None:
 
 def load_results(path: str | os.PathLike[str]) -> xr.Dataset:
     """Read results.nc, given the file or its folder."""
-    file = existing_file(Path(path) / NAME if Path(path).is_dir() else Path(path))
+    given = as_path(path, "path")
+    file = existing_file(given / NAME if given.is_dir() else given)
     try:
         results = xr.load_dataset(file, engine="netcdf4")
     except (OSError, ValueError, RuntimeError) as error:

@@ -25,6 +25,7 @@ _SNAPSHOTS = 5
 class Film:
     site: Site
     policy: str
+    trial: int
     radius: float
     steps: Int[np.ndarray, " frame"]
     positions: Int[np.ndarray, "frame agent"]
@@ -43,7 +44,7 @@ class _Painter:
         """The truth and its estimate share one scale, set by the usual peak, not a passing extreme."""
         values = list(self.film.panels.values())[0 if panel == 1 else panel]
         peaks = values.max(axis=1)
-        return 0.0, float(max(np.median(peaks), peaks[0] if panel < 2 else 0, 1e-30) * (1.3 if panel == 2 else 1))
+        return 0.0, float(max(np.median(peaks), peaks[0], 1e-30) * (1.3 if panel == 2 else 1))
 
     def background(self, axes: Axes, panel: int, frame: int) -> QuadMesh:
         values = list(self.film.panels.values())[panel][frame]
@@ -108,4 +109,4 @@ def save_gif(film: Film, path: Path, credit: str = "") -> None:
 
 
 def _caption(film: Film, credit: str, moment: str = "") -> str:
-    return policy_title(film.policy) + moment + (f"    ({literal(credit)})" if credit else "")
+    return f"{policy_title(film.policy)}, trial {film.trial}{moment}" + (f"    ({literal(credit)})" if credit else "")

@@ -56,7 +56,8 @@ class Map:
         palette = colormaps[colours].with_extremes(bad=_LAND)
         mesh = axes.pcolormesh(x, y, self.masked(values), cmap=palette, vmin=low, vmax=high)
         axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), aspect=self._stretch)
-        axes.locator_params(nbins=4)
+        whole = self.site.units == "cells"
+        axes.locator_params(nbins=4, integer=whole, min_n_ticks=1 if whole else 2)
         axes.tick_params(labelsize="small")
         return mesh
 
@@ -85,7 +86,9 @@ def flow_figure(site: Site, title: str) -> Figure:
     chart, speed = Map(site), np.hypot(*velocity)
     figure = new_figure(7.5, 1 + 5.5 * chart.aspect)
     axes = figure.subplots()
-    figure.colorbar(chart.draw(axes, speed, "Blues", 0, speed.max()), label="speed (cells per step)", shrink=0.7)
+    figure.colorbar(
+        chart.draw(axes, speed, "Blues", 0, speed.max()), label="speed on the lattice (cells per step)", shrink=0.7
+    )
     chart.arrows(axes, velocity, np.quantile(speed[site.water], 0.95), "black")
     chart.label(axes)
     axes.set_title(literal(title))

@@ -22,6 +22,8 @@ def regret_figure(results: xr.Dataset) -> Figure:
         bottom.set(xlabel="step", ylabel="cumulative regret")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
     note = f"Lines: mean of {results.sizes['trial']} trials. Boxes: median and quartiles. Whiskers: 1.5 IQR."
+    if results.sizes["trial"] == 1:
+        note = "One trial."
     if results.attrs.get("optimum", "exact") != "exact":
         note += " The optimum under separation is greedy."
     figure.supxlabel(note, fontsize="small", color="0.35")
@@ -48,4 +50,5 @@ def _curves(axes: Axes, values: xr.DataArray) -> None:
             capprops=line,
             medianprops=line,
         )
+    axes.locator_params("x", integer=True, min_n_ticks=1)
     axes.grid(alpha=0.25)

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
@@ -12,6 +13,7 @@ from jaxucb.analysis import interval, swept_keys, total
 from jaxucb.plots.style import colour, literal, new_figure, policy_title
 
 _SCORINGS = {"regret": "cumulative regret, occupied cells", "declared_regret": "cumulative regret, declared cells"}
+_SEED = "run.seed"  # has no best value
 _MOST_PANELS = 24
 _MOST_TICKS = 16
 
@@ -30,10 +32,11 @@ def sweep_figure(results: xr.Dataset) -> Figure:
     panels = list(itertools.product(*(results[key].values for key in others)))
     shown, columns = panels[:_MOST_PANELS], min(len(panels), 3)
     rows = -(-len(shown) // columns)
+    scale = Normalize(means.min().item(), means.max().item())  # one for all panels, so that they compare
     figure = new_figure(5.6 * columns, 4.4 * rows)
     for index, values in enumerate(shown):
         axes = figure.add_subplot(rows, columns, index + 1)
-        _heat_map(axes, means.sel(dict(zip(others, values, strict=True))), keys[0], keys[1])
+        _heat_map(axes, means.sel(dict(zip(others, values, strict=True))), keys[0], keys[1], scale)
         rest = (f"{key} = {literal(value)}" for key, value in zip(others[1:], values[1:], strict=True))
         axes.set_title(", ".join([policy_title(values[0]), *rest]))
     if len(panels) > len(shown):
@@ -54,7 +57,8 @@ def _curves(axes: Axes, totals: xr.DataArray, key: str, label: str) -> None:
         axes.errorbar(
             range(len(mean)), mean, margin, fmt="o-", capsize=3, color=colour(index), label=policy_title(policy)
         )
-        axes.plot(mean.argmin(), mean.min(), "o", markersize=13, fillstyle="none", color=colour(index))
+        if key != _SEED:
+            axes.plot(mean.argmin(), mean.min(), "o", markersize=13, fillstyle="none", color=colour(index))
     axes.set_xticks(*_ticks(totals[key].values))
     if 0 < 10 * means.min() < means.max():
         axes.set_yscale("log")
@@ -65,17 +69,17 @@ def _curves(axes: Axes, totals: xr.DataArray, key: str, label: str) -> None:
         )
     axes.set(xlabel=key, ylabel=label)
     axes.grid(alpha=0.25, which="both")
-    axes.legend(title="mean, 95 % interval; lowest ringed", title_fontsize="small")
+    axes.legend(title="mean, 95 % interval" + ("" if key == _SEED else "; lowest ringed"), title_fontsize="small")
 
 
-def _heat_map(axes: Axes, means: xr.DataArray, across: str, up: str) -> None:
+def _heat_map(axes: Axes, means: xr.DataArray, across: str, up: str, scale: Normalize) -> None:
     values = means.transpose(up, across).values
-    image = axes.imshow(values, origin="lower", aspect="auto", cmap="viridis_r")
+    image = axes.imshow(values, origin="lower", aspect="auto", cmap="viridis_r", norm=scale)
     axes.figure.colorbar(image, label=_SCORINGS["regret"])
     if values.size <= 100:
         for (row, column), value in np.ndenumerate(values):
-            shade = "white" if value > (values.min() + values.max()) / 2 else "black"
-            weight = "bold" if value == values.min() else "normal"
+            shade = "white" if scale(value) > 0.5 else "black"
+            weight = "bold" if value == values.min() and _SEED not in (across, up) else "normal"
             axes.text(column, row, f"{value:.4g}", ha="center", va="center", color=shade, weight=weight, size="small")
     axes.set_xticks(*_ticks(means[across].values))
     axes.set_yticks(*_ticks(means[up].values))

@@ -8,7 +8,6 @@ from jaxtyping import Array, Bool, Int
 
 from jaxucb.policies.base import Decision, Policy, Situation
 from jaxucb.policies.belief import Belief, highest_means, upper_bound_reaches
-from jaxucb.policies.naive import arrived
 
 
 class Flight(NamedTuple):
@@ -25,7 +24,7 @@ class AdaSearch(Policy):
         return Flight(jnp.zeros(situation.agents, jnp.int32), jnp.zeros(situation.agents, jnp.int32))
 
     def step(self, memory: Flight, belief: Belief, situation: Situation) -> Decision:
-        raster, there = situation._raster, arrived(memory.progress, situation)
+        raster, there = situation._raster, situation._arrived
         dwell = jnp.minimum(1 << jnp.minimum(raster.passes(memory.progress), 30), raster.max_dwell)
         dwelt = memory.dwelt + there
         done = there & ((dwelt >= dwell) | ~_covers_candidate(belief, situation))

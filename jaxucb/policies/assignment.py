@@ -43,11 +43,13 @@ def jacobi(
     positions: Int[Array, " agent"],
     max_iterations: Int[Array, ""],
     key: RandomKey,
+    preferred: Int[Array, " agent"] | None = None,
 ) -> Assignment:
     """Every agent runs the same rule on its own candidates, and all move at once.
 
     A sample travels one hop per iteration. Its origin only tells a new sample from an old one of the same
-    agent, as a random tag would. No agent is ranked above another.
+    agent, as a random tag would. No agent is ranked above another. An agent starts undecided, or on the
+    candidate with its `preferred` index.
     """
     agents = len(candidates)
     everyone, own = jnp.arange(agents), jnp.eye(agents, dtype=bool)
@@ -78,7 +80,8 @@ def jacobi(
         return (talk.quiet < agents) & (talk.iteration < max_iterations)
 
     nothing, zero = jnp.full((agents, agents), -1, jnp.int32), jnp.int32(0)
-    even = jnp.ones_like(gains) / gains.shape[1]
-    talk = lax.while_loop(moving, iterate, _Talk(even, nothing, nothing, zero, zero, zero))
+    count = gains.shape[1]
+    start = jnp.ones_like(gains) / count if preferred is None else jax.nn.one_hot(preferred, count, dtype=gains.dtype)
+    talk = lax.while_loop(moving, iterate, _Talk(start, nothing, nothing, zero, zero, zero))
     targets = candidates[everyone, jnp.argmax(talk.probabilities, axis=1)]
     return Assignment(targets, talk.iteration, talk.quiet < agents, talk.messages)

@@ -22,6 +22,7 @@ class Situation:
     separation: Scalar | None
     _sensor: Sensor
     _raster: Raster
+    _arrived: Bool[Array, " agent"]  # who measured at their goal. Under a speed limit that can take several steps
 
     @property
     def agents(self) -> int:

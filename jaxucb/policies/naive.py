@@ -1,17 +1,12 @@
 """The paper's NaiveSearch baseline."""
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Int
 
 from jaxucb.policies.base import Decision, Policy, Situation
 from jaxucb.policies.belief import Belief
 
 Progress = Int[Array, " agent"]
-
-
-def arrived(progress: Progress, situation: Situation) -> Bool[Array, " agent"]:
-    """Whether each agent has measured at its waypoint. Under a speed limit that can take several steps."""
-    return (situation.positions == situation._raster.waypoint(progress)) & (situation.step > 0)
 
 
 class NaiveSearch(Policy):
@@ -23,5 +18,5 @@ class NaiveSearch(Policy):
         return jnp.zeros(situation.agents, jnp.int32)
 
     def step(self, memory: Progress, belief: Belief, situation: Situation) -> Decision:
-        progress = memory + arrived(memory, situation)
+        progress = memory + situation._arrived
         return Decision(situation._raster.waypoint(progress), progress)

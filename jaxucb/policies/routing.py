@@ -36,3 +36,12 @@ def commit(motion: Motion, positions: Cells, goals: Cells, targets: Cells, radiu
     """
     nearby = motion.distance(goals, targets) <= radius
     return jnp.where((positions == goals) | nearby, targets, goals)
+
+
+def relocate(motion: Motion, sent: Cells, goals: Cells, positions: Cells, radius: Scalar) -> Cells:
+    """The goals of agents that stand at `positions`, and not quite where they were `sent`.
+
+    Real robots seldom hit a cell. One that was sent to its goal, and can sense it or is next to it, has arrived.
+    """
+    near = motion.grid.distance(positions, goals) <= jnp.maximum(radius, 1.5)
+    return jnp.where((sent == goals) & near, positions, goals)

@@ -1,11 +1,12 @@
 """Scenarios from built-in names, TOML and overrides, and back to TOML."""
 
 import os
+import re
 import reprlib
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Protocol, get_args
 
 import tomli_w
 from pydantic import ValidationError
@@ -28,21 +29,33 @@ FIELDS = {
 }
 PATH_KEYS = ("grid.mask", "flow.path", "flow.v_path", "sources.path")
 
-ScenarioLike = Scenario | str | os.PathLike[str]
+
+class Results(Protocol):
+    """An xarray Dataset from a run, named by its shape so that xarray need not load."""
+
+    @property
+    def attrs(self) -> Mapping[Any, Any]: ...
+
+
+ScenarioLike = Scenario | str | os.PathLike[str] | Results
 
 
 def load_scenario(source: ScenarioLike = "paper", overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Load a built-in name, a TOML file or another scenario, then apply `{"section.key": value}`.
+    """Load a built-in name, a TOML file, another scenario or that of some results, then apply `{"section.key": value}`.
 
     Relative paths in a file resolve against that file, and those in `overrides` against the working
     directory. Anything invalid raises `InputError`.
     """
+    if not isinstance(overrides, Mapping | None):
+        raise InputError('overrides must map keys to values, as in {"policy.beta": 3}.')
     if isinstance(source, Scenario):
         values = _flatten(source.model_dump(exclude_unset=True))
     elif isinstance(source, str) and source.lower() in BUILT_IN:
         values = BUILT_IN[source.lower()]
+    elif "scenario" in getattr(source, "attrs", ()):
+        values = _parse(source.attrs["scenario"], "The stored scenario")  # type: ignore[union-attr]
     elif not isinstance(source, str | os.PathLike):
-        raise InputError(f"A scenario is a name, a path or a Scenario, not {reprlib.repr(source)}.")
+        raise InputError(f"A scenario is a name, a path, a Scenario or results, not {reprlib.repr(source)}.")
     elif not os.path.exists(source):
         raise InputError(f"{source} is neither a file nor a built-in scenario ({', '.join(BUILT_IN)}).")
     else:
@@ -63,7 +76,7 @@ def to_toml(scenario: Scenario) -> str:
 
 def known_key(key: str) -> str:
     """The key in its standard spelling."""
-    spelled = key.strip().lower()
+    spelled = str(key).strip().lower()
     if spelled in FIELDS:
         return spelled
     namesakes = [known for known in FIELDS if known.split(".")[1] == spelled.split(".")[-1]]
@@ -91,10 +104,25 @@ def _parse(text: str, origin: str) -> dict[str, Any]:
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{origin} is not valid TOML: {error}") from None
+        raise InputError(f"{origin} is not valid TOML: {error}{_advice(text, str(error))}") from None
     for key in [key for key in tables if key.lower() == "format_version"]:
         check_format(origin, tables.pop(key), FORMAT_VERSION)
     return _flatten(tables)
+
+
+def _advice(text: str, complaint: str) -> str:
+    """The line that the parser stopped at, and the usual cure for it."""
+    if not (place := re.search(r"at line (\d+)", complaint)):
+        return ""
+    line = text.split("\n")[int(place[1]) - 1].strip()[:200]
+    cures = {
+        r"[\u2018-\u201f]": 'Use straight quotes (") in place of curly ones.',
+        r'".*\\': "Write a path with / between its folders, or put it in single quotes.",
+        r"=\s*\d+,\d": "Write decimals with a point, and put a list in brackets.",
+        r"=\s*-?\.\d": "Write a digit before the decimal point.",
+        r"=\s*[^\W\d]": 'Put text in quotes, as in kind = "still".',
+    }
+    return f"\n    {line}" + next((f"\n{cure}" for slip, cure in cures.items() if re.search(slip, line)), "")
 
 
 def _flatten(tables: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import jaxucb
+from jaxucb.engine.likelihood import descend
 from jaxucb.engine.tuning import minimise
 from tests.helpers import SMALL_OPTIONS, small
 
@@ -16,19 +17,32 @@ def test_minimise_descends_a_noisy_staircase():
     np.testing.assert_allclose(found, [1.5, -0.5], atol=0.2)
 
 
+def test_a_descent_that_meets_only_nan_has_not_converged():
+    start = np.zeros(3)
+    assert not descend(lambda logs: (np.nan if logs.any() else 1.0, np.ones(3)), start, 1e-3)[1]
+    assert descend(lambda logs: (((logs - 1) ** 2).sum(), 2 * (logs - 1)), start, 1e-3)[1]
+
+
 def test_tune_improves_a_bad_start_and_writes_a_scenario_that_run_accepts(cli, tmp_path):
-    options = "--set", "policy.beta=30", "--iterations", 6, "--key", "policy.delta", "--out", "t"
+    options = "--set", "policy.beta=30", "--iterations", 6, "--key", "prior.variance", "--out", "t"
     status, output = cli("tune", *SMALL_OPTIONS, *options)
     assert status == 0, output
     table = pd.read_csv(tmp_path / "t/tuned.csv", index_col="setting")["cumulative_regret"]
     assert table["tuned"] < 0.7 * table["start"]
+    assert jaxucb.load_scenario("t/tuned.toml").prior.variance != pytest.approx(2, rel=0.01)
     assert cli("run", "t/tuned.toml", "--out", "r")[0] == 0
     assert pd.read_csv(tmp_path / "r/summary.csv")["cumulative_regret"][0] == table["tuned"]
     assert cli("tune", *SMALL_OPTIONS, *options)[0] == 2
 
 
 @pytest.mark.parametrize(
-    ("key", "message"), [("team.agents", "cannot be tuned"), ("team.dropout", "cannot start at 0")]
+    ("key", "message"),
+    [
+        ("team.agents", "cannot be tuned"),
+        ("team.dropout", "cannot start at 0"),
+        ("flow.speed", "describes the world"),
+        ("policy.delta", "no effect"),
+    ],
 )
 def test_tune_refuses_a_key_that_it_cannot_move(key, message):
     with pytest.raises(jaxucb.InputError, match=message):

@@ -71,13 +71,37 @@ def test_a_bad_reading_raises_and_changes_nothing(tmp_path):
         ([1], ["high"], {}),
         ([1, 2], [1], {}),
         ([1], [1], {"noise_variance": 0}),
+        ([1], [1], {"noise_variance": 1e-14}),
         ([1], [1], {"positions": [1]}),
     ]:
         with pytest.raises(jaxucb.InputError):
             seeker.tell(cells, values, **options)
-    with pytest.raises(jaxucb.NumericalError):
-        seeker.tell([1, 1], [1, 1], noise_variance=1e-308)
     assert seeker.step == 0
     for one in (seeker, twin):
         one.tell([3], [2.0])
     np.testing.assert_array_equal((seeker.mean, seeker.std), (twin.mean, twin.std))
+
+
+def test_readings_that_overflow_the_belief_are_not_taken():
+    seeker = jaxucb.Seeker(small(run__precision="float32", prior__variance=1e-30, team__noise_variance=1e-30))
+    with pytest.raises(jaxucb.NumericalError):
+        seeker.tell([1], [1e30])
+    assert (seeker.step, abs(seeker.mean).max()) == (0, 0)
+
+
+@pytest.mark.parametrize("policy", ["ducb", "naive"])
+def test_robots_that_always_miss_their_cell_by_one_still_move_on(policy):
+    seeker, asked = jaxucb.Seeker(small(team__max_speed=3), policy), set()
+    for _ in range(30):
+        cells = seeker.ask()
+        asked.add(tuple(cells))
+        seeker.tell(cells, np.zeros(3), positions=np.where(cells % 11 < 10, cells + 1, cells - 1))
+    assert len(asked) > 10
+
+
+def test_a_saved_seeker_moves_with_its_data_file(tmp_path):
+    (tmp_path / "shore").mkdir()
+    seeker = jaxucb.Seeker(small(grid__mask=island(tmp_path / "shore")[0]))
+    seeker.save(tmp_path / "shore/s.npz")
+    (tmp_path / "shore").rename(tmp_path / "boat")
+    np.testing.assert_array_equal(jaxucb.Seeker.load(tmp_path / "boat/s.npz").ask(), seeker.ask())

@@ -4,6 +4,7 @@ from PIL import Image
 
 import jaxucb
 from jaxucb.cli.options import value_list
+from jaxucb.policies import BUILT_IN
 from tests.helpers import SMALL_OPTIONS, assert_same_run, finish_process, small, start_process
 
 OWN_POLICY = """
@@ -82,6 +83,11 @@ def test_bad_input_exits_2_with_a_message(arguments, message, cli, tmp_path):
     assert status == 2
     assert message in output
     assert not list(tmp_path.iterdir())
+
+
+def test_the_help_lists_every_built_in_policy(cli):
+    output = cli("run", "--help")[1]
+    assert [name for name in BUILT_IN if f"{name}," not in output] == []
 
 
 def test_values_split_outside_brackets():

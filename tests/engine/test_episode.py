@@ -95,3 +95,12 @@ def test_the_fields_unit_does_not_matter_in_float32(scale):
     results = jaxucb.run(scenario, record="full").isel(policy=0)
     reference.assert_matches(results.isel(trial=0), scenario, 1e-4 * scale)
     assert results["declared_regret"][:, -1].mean() < scale
+
+
+def test_a_source_that_has_not_appeared_is_not_tracked():
+    class Corner:
+        def step(self, memory, belief, situation):
+            return jaxucb.Decision([0, 1, 11])
+
+    scenario = small(sources__kind="emitters", sources__starts=[5, 5, 5], team__radius=1)
+    assert (jaxucb.run(scenario, Corner)["sources_tracked"][..., :6] == 0).all()

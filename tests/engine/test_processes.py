@@ -28,7 +28,9 @@ def interrupt(folder, chunks, how, status):
         assert time.monotonic() < deadline
         time.sleep(0.01)
     process.send_signal(how)
-    assert "Traceback" not in finish_process(process, status)
+    output = finish_process(process, status)
+    assert "Traceback" not in output
+    assert ("The same command" in output) == (how == signal.SIGINT)
     assert not (folder / "results.nc").exists()
 
 
@@ -64,3 +66,9 @@ def test_two_processes_match_one(tmp_path, single):
     assert "Best for ducb" in leader
     assert "Best" not in follower
     assert_same_run(jaxucb.load_results(tmp_path), single)
+
+
+def test_a_cached_program_loads_without_a_word():
+    script = "import jaxucb; from tests.helpers import small; jaxucb.run(small())"
+    for _ in range(2):
+        assert finish_process(start_process("-c", script, JAX_PLATFORMS="cpu")) == ""

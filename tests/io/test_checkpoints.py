@@ -1,4 +1,5 @@
 import errno
+from types import SimpleNamespace
 
 import filelock
 import numpy as np
@@ -6,9 +7,16 @@ import pytest
 
 import jaxucb
 from jaxucb.api import jobs
-from jaxucb.api.identity import describe_job
-from jaxucb.policies import find_policy
+from jaxucb.io import checkpoints
 from tests.helpers import assert_same_run, small
+
+
+class Returns:
+    def __init__(self, value):
+        self.value = value
+
+    def step(self, memory, belief, situation):
+        return self.value
 
 
 def test_a_different_job_never_replaces_results_without_force(tmp_path):
@@ -26,34 +34,41 @@ def test_a_different_job_never_replaces_results_without_force(tmp_path):
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
-def test_a_changed_data_file_is_a_different_job(tmp_path):
+def test_a_data_file_may_move_but_not_change(tmp_path, cli):
     np.save(tmp_path / "land.npy", np.eye(14, 11))
-    jaxucb.run(small(grid__mask=tmp_path / "land.npy"), out=tmp_path)
+    first = jaxucb.run(small(grid__mask=tmp_path / "land.npy"), out=tmp_path)
+    np.save(tmp_path / "moved.npy", np.eye(14, 11))
+    assert jaxucb.run(small(grid__mask=tmp_path / "moved.npy"), out=tmp_path).identical(first)
     np.save(tmp_path / "land.npy", np.eye(14, 11, 1))
     with pytest.raises(jaxucb.InputError, match="data files"):
         jaxucb.run(small(grid__mask=tmp_path / "land.npy"), out=tmp_path)
+    assert "data files have changed" in cli("animate", tmp_path)[1]
 
 
-def test_a_policy_edited_at_a_prompt_is_a_different_job():
-    def digest(source):
-        namespace = {"__name__": "prompt"}
-        exec(source, namespace)
-        return describe_job(small(), [], [find_policy(namespace["Mine"])], "regret", [])["policies"]
+def test_a_changed_policy_is_a_different_job(tmp_path):
+    def parked(cell):
+        return SimpleNamespace(step=lambda memory, belief, situation: jaxucb.Decision([0, 1, cell]))
 
-    source = "class Mine:\n gain = 1\n def step(self, memory, belief, situation): return belief.mean.argmax()"
-    assert digest(source) == digest(source)
-    assert digest(source) != digest(source.replace("argmax", "argmin"))
-    assert digest(source) != digest(source.replace("gain = 1", "gain = 9"))
+    first = jaxucb.run(small(), parked(5), out=tmp_path)
+    assert jaxucb.run(small(), parked(5), out=tmp_path).identical(first)
+    with pytest.raises(jaxucb.InputError, match=r"different job \(policies\)"):
+        jaxucb.run(small(), parked(6), out=tmp_path)
 
 
-def test_a_job_that_stored_nothing_does_not_hold_the_folder(tmp_path):
-    class Broken:
-        def step(self, memory, belief, situation):
-            return None
+def test_a_forced_job_that_fails_leaves_the_old_results(tmp_path):
+    first = jaxucb.run(small(), out=tmp_path)
+    for policies in (["ducb", Returns(None)], Returns(jaxucb.Decision([0, 1, -1]))):
+        with pytest.raises(jaxucb.InputError):
+            jaxucb.run(small(), policies, out=tmp_path, force=True)
+        assert jaxucb.run(small(), out=tmp_path).identical(first)
 
-    with pytest.raises(jaxucb.InputError, match="must return"):
-        jaxucb.run(small(), Broken, out=tmp_path)
-    assert_same_run(jaxucb.run(small(), out=tmp_path), jaxucb.load_results(tmp_path))
+
+@pytest.mark.parametrize("name", ["job.json", "summary.csv"])
+def test_a_users_own_file_is_not_written_over(name, tmp_path):
+    (tmp_path / name).write_text("[1]")
+    with pytest.raises(jaxucb.InputError, match=f"{name} is not from this job"):
+        jaxucb.run(small(), out=tmp_path)
+    assert (tmp_path / name).read_text() == "[1]"
 
 
 def test_two_jobs_never_share_a_folder(tmp_path):
@@ -61,11 +76,12 @@ def test_two_jobs_never_share_a_folder(tmp_path):
         jaxucb.run(small(), out=tmp_path, force=True)
 
 
-def test_a_finished_job_is_not_run_again_unless_it_is_damaged(tmp_path, monkeypatch):
+def test_a_finished_job_is_not_run_again_unless_it_is_damaged(tmp_path, monkeypatch, capsys):
     first = jaxucb.run(small(), out=tmp_path)
     with monkeypatch.context() as patch:
         patch.setattr(jobs, "execute", None)
-        assert jaxucb.run(small(), out=tmp_path).identical(first)
+        assert jaxucb.run(small(), out=tmp_path, progress=True).identical(first)
+    assert "already holds this job" in capsys.readouterr().err
     (tmp_path / "results.nc").write_bytes((tmp_path / "results.nc").read_bytes()[:5000])
     assert_same_run(jaxucb.run(small(), out=tmp_path), first)
 
@@ -83,9 +99,11 @@ def test_a_full_disk_loses_only_the_chunk_being_written(tmp_path, monkeypatch, c
     scenario = small(run__trials=7)
     with monkeypatch.context() as patch:
         patch.setattr(np, "savez", fills_up)
+        patch.setattr(checkpoints, "__version__", "0.9")
         with pytest.raises(OSError, match="No space"):
             jaxucb.run(scenario, out=tmp_path, max_memory="600kB")
     assert len(list((tmp_path / "chunks").iterdir())) == 1
     resumed = jaxucb.run(scenario, out=tmp_path, max_memory="600kB", progress=True)
     assert "Resuming" in capsys.readouterr().err
+    assert resumed.attrs["jaxucb_version"] == f"0.9, {jaxucb.__version__}"
     assert_same_run(resumed.isel(trial=slice(4)), jaxucb.run(small()))

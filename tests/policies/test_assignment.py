@@ -41,3 +41,12 @@ def test_the_cap_is_recorded_and_a_shared_cell_counts_once():
     assert any(len(set(row)) < 3 for row in cells)
     expected = [np.sort(now)[-3:].sum() - now[np.unique(row)].sum() for now, row in zip(field, cells, strict=True)]
     np.testing.assert_allclose(hurried["regret"][0], expected, atol=1e-12)
+
+
+def test_slow_agents_settle_under_jacobi_as_they_do_by_rank():
+    scenario = small(team__max_speed=1, policy__separation=5, flow__kind="still", policy__beta=2, run__steps=100)
+    results = jaxucb.sweep(scenario, over={"policy.assignment": ["rank", "jacobi"]}).isel(policy=0)
+    late = results.isel(step=slice(50, None)).mean(("trial", "step"))
+    assert late["distance"].sel({"policy.assignment": "jacobi"}) < 1.5
+    assert late["regret"].sel({"policy.assignment": "jacobi"}) < 1.5
+    assert (results["messages"].sel({"policy.assignment": "rank"}) == 0).all()

@@ -6,6 +6,7 @@ import pytest
 from jaxucb import InputError, load_scenario
 from jaxucb.scenario import from_toml, to_toml
 from jaxucb.scenario.loading import BUILT_IN, FIELDS
+from jaxucb.scenario.relevance import set_in_vain
 
 TEXT = '# Bahía\n[grid]\nshape = [14, 11]\n\n[flow]\nkind = "still"\n\n[run]\ntrials = 30\nsteps = 7\n'
 MEANT = {"grid.shape": [14, 11], "flow.kind": "still", "run.steps": 7}
@@ -33,12 +34,17 @@ def test_a_file_means_the_same_however_it_was_saved(tmp_path, data):
     [
         (TEXT.encode("cp1252"), "line 1: not UTF-8"),
         (b"[grid\n", "not valid TOML.*line 1"),
+        (rb'flow.path = "C:\Users\me.nc"', "single quotes"),
+        (b"[flow]\nkind = still", "kind = still\nPut text in quotes"),
+        ("flow.kind = \u201cstill\u201d".encode(), "straight quotes"),
+        (b"flow.speed = 0,5", "decimals with a point"),
+        (b"flow.speed = .5", "digit before"),
         (b"format_version = 2", "format version 2.*Upgrade"),
         (b"[run]\nsteps = 1\nSTEPS = 2", "run.steps is given twice"),
         (b"beta = 3", "Did you mean policy.beta"),
         (b"#" * 2**21, "limit is 1 MiB"),
     ],
-    ids=range(6),
+    ids=range(11),
 )
 def test_a_bad_file_names_the_cause(tmp_path, data, cause):
     (tmp_path / "s.toml").write_bytes(data)
@@ -105,3 +111,10 @@ def test_paths_resolve_against_the_file_and_stay_text(tmp_path):
     assert scenario.flow.path == str(folder / "=$HOME Bay.nc")
     assert scenario.grid.mask == os.path.abspath("land.csv")
     assert scenario.grid.shape == "auto"
+
+
+def test_a_key_that_does_nothing_is_pointed_out():
+    uniform = load_scenario("paper", {"flow.kind": "uniform", "flow.speed": 0.5})
+    assert set_in_vain([uniform]) == ["flow.speed has no effect unless flow.kind is gyre."]
+    assert set_in_vain([uniform, load_scenario()]) == []
+    assert [set_in_vain([load_scenario(name)]) for name in BUILT_IN] == [[]] * len(BUILT_IN)

@@ -7,7 +7,8 @@ import numpy as np
 from jaxucb.errors import InputError
 from jaxucb.io.data.currents import load_currents
 from jaxucb.io.data.layers import Layer
-from jaxucb.scenario import Scenario, load_scenario
+from jaxucb.scenario import Scenario, load_scenario, value_of
+from jaxucb.scenario.relevance import FLOW_FILE_KEYS
 from jaxucb.world.site import Site, open_water
 
 
@@ -51,5 +52,5 @@ def resolve(scenario: Scenario, site: Site) -> Scenario:
 
 def site_key(scenario: Scenario) -> object:
     """Equal for scenarios that have the same site."""
-    flow = scenario.flow.model_dump(exclude={"speed", "period", "velocity", "scale", "diffusivity", "decay", "edges"})
-    return (scenario.grid, tuple(flow.items()), scenario.sources.path, scenario.sources.variable, scenario.run.steps)
+    keys = "flow.kind", *FLOW_FILE_KEYS, "sources.path", "sources.variable", "run.steps"
+    return scenario.grid, *(value_of(scenario, key) for key in keys)
