@@ -7,7 +7,7 @@ A filter keeps two things. `common` does not depend on any reading, so one copy 
 agent. `own` is what one holder has learned.
 """
 
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
@@ -18,6 +18,7 @@ from jaxucb.world.sensor import Readings
 from jaxucb.world.transport import Stencil
 
 
+@runtime_checkable
 class Filter(Protocol):
     lazy: ClassVar[bool]
     """Whether `std_bound` may lie above the standard deviation."""

@@ -64,7 +64,7 @@ def _spectrum(side: int, length_scale: float) -> Float[np.ndarray, "side mode"]:
 
 
 def _leading(
-    rows: Float[np.ndarray, "row mode"], columns: Float[np.ndarray, "column mode"], tolerance: float
+    rows: Float[np.ndarray, "row row_mode"], columns: Float[np.ndarray, "column column_mode"], tolerance: float
 ) -> Int[np.ndarray, "2 mode"]:
     """The fewest products that leave out at most `tolerance` of the variance."""
     variances = np.outer((rows**2).sum(axis=0), (columns**2).sum(axis=0))

@@ -1,6 +1,6 @@
 """The policy protocol. A policy sees the belief, never the truth."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from jaxtyping import Array, Bool, Int
 
@@ -53,6 +53,7 @@ class Decision(NamedTuple):
     belief: Belief | None = None
 
 
+@runtime_checkable
 class Policy(Protocol):
     """Two pure JAX functions, written for one trial.
 

@@ -1,7 +1,7 @@
 """Velocity on cell faces, in cells per step."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import jax.numpy as jnp
 import numpy as np
@@ -19,6 +19,7 @@ class Faces(NamedTuple):
     along_rows: Float[Array, "row+1 column"]
 
 
+@runtime_checkable
 class Flow(Protocol):
     def faces(self, shape: tuple[int, int], time: Scalar) -> Faces: ...
 
