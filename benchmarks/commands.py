@@ -30,7 +30,8 @@ def timed(command: str) -> dict[str, Any]:
 def main() -> None:
     describe_machine("commands")
     timed(WARM_UP)
-    save(pd.DataFrame(map(timed, COMMANDS)), "commands/commands.csv")
+    table = pd.DataFrame(map(timed, COMMANDS))
+    save(table.assign(relative=table["seconds"] / table["seconds"][1]), "commands/commands.csv")
 
 
 if __name__ == "__main__":

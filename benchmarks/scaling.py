@@ -21,7 +21,7 @@ def finer(side: int) -> dict[str, Any]:
 
 def cases() -> Iterator[Case]:
     for side in (10, 50, 150, 500):
-        yield "N", "subspace, finer grid", side**2, finer(side) | {"filter.kind": "subspace", "run.steps": 100}, 7
+        yield "N", "subspace, finer grid", side**2, finer(side) | {"filter.kind": "subspace"}, 7
     for kind, sides in (("subspace", (10, 50, 100, 240)), ("dense", (10, 50, 100))):
         for side in sides:
             size = {"run.trials": 1, "run.steps": 25 if side <= 50 else 4, "filter.kind": kind}
@@ -42,9 +42,8 @@ def exponents(table: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (varies, series), part in table.groupby(["varies", "series"], sort=False):
         part = part[part["value"] >= 2500] if varies == "N" else part
-        slopes = np.polyfit(np.log(part["value"]), np.log(part[["ms" if varies == "N" else "seconds", "peak_mb"]]), 1)[
-            0
-        ]
+        measures = part[["ms" if varies == "N" else "seconds", "peak_mb"]]
+        slopes = np.polyfit(np.log(part["value"]), np.log(measures), 1)[0]
         rows.append({"varies": varies, "series": series, "time_exponent": slopes[0], "memory_exponent": slopes[1]})
     return pd.DataFrame(rows)
 

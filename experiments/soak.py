@@ -2,6 +2,7 @@
 
 import time
 
+import pandas as pd
 import psutil
 from common import folder, interval, panels, save_table
 
@@ -9,7 +10,7 @@ import jaxucb
 
 STEPS, EVERY = 5000, 250
 out, (figure, (axes,)), rows = folder("soak"), panels(1, 6.5), []
-for noise in (1, 1e-4):
+for noise in (1, 1e-2, 1e-4):
     scenario = jaxucb.load_scenario("paper", {"team.noise_variance": noise, "run.trials": 1, "run.steps": STEPS})
     trial = jaxucb.run(scenario, record="readings").isel(policy=0, trial=0)
     cells, values = trial["sensed_cell"].values, trial["reading"].values
@@ -23,15 +24,22 @@ for noise in (1, 1e-4):
         for seeker in (single, double):
             seeker.tell(cells[step], values[step])
         if (step + 1) % EVERY == 0:
-            drift = {
-                "mean_drift": abs(single.mean - double.mean).max(),
-                "std_drift": abs(single.std - double.std).max(),
-            }
-            cost = {"seconds": time.perf_counter() - began, "megabytes": psutil.Process().memory_info().rss / 1e6}
-            rows.append({"noise_variance": noise, "step": step + 1} | drift | cost)
-    steps, mean, std = ([row[name] for row in rows[-STEPS // EVERY :]] for name in ("step", *drift))
-    (line,) = axes.semilogy(steps, mean, label=f"noise variance {noise:g}")
-    axes.semilogy(steps, std, ":", color=line.get_color())
+            gap, std = abs(single.mean - double.mean), double.std
+            rows.append(
+                {
+                    "noise_variance": noise,
+                    "step": step + 1,
+                    "mean_drift": gap.max(),
+                    "std_drift": abs(single.std - std).max(),
+                    "mean_drift_in_stds": (gap / std).max(),
+                    "ms_per_step": 1000 * (time.perf_counter() - began) / EVERY,
+                    "megabytes": psutil.Process().memory_info().rss / 1e6,
+                }
+            )
+            began = time.perf_counter()
+    soak = pd.DataFrame(rows[-STEPS // EVERY :])
+    (line,) = axes.semilogy(soak["step"], soak["mean_drift"], label=f"noise variance {noise:g}")
+    axes.semilogy(soak["step"], soak["std_drift"], ":", color=line.get_color())
 axes.set(xlabel="step", ylabel="largest difference from float64", title="Mean (solid) and standard deviation (dotted)")
 axes.legend()
 figure.savefig(out / "drift.png")
