@@ -5,11 +5,15 @@ import shlex
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
+import typer
 
 import jaxucb
+from jaxucb.cli import app
 from jaxucb.scenario import value_of
 from jaxucb.scenario.loading import FIELDS
+from tests.helpers import SMALL_OPTIONS, ocean
 
 ROOT = Path(__file__).parent.parent
 PAGES = {path.name: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
@@ -25,6 +29,31 @@ def test_examples_run(page, cli, tmp_path):
         elif language == "console":
             status, output = cli(*shlex.split(code.removeprefix("$ jaxucb ")))
             assert status == 0, output
+
+
+def shell_lines(page):
+    blocks = "".join(re.findall(r"```sh\n(.*?)```", PAGES[page], re.DOTALL))
+    return [shlex.split(line) for line in re.findall(r"^(?:srun )?jaxucb (.*)", blocks, re.MULTILINE)]
+
+
+@pytest.mark.parametrize("page", ["cli.md", "real-data.md"])
+def test_commands_run_when_made_small(page, cli, tmp_path):
+    ocean().to_netcdf(tmp_path / "wa_RTOFS_global.nc")
+    np.savetxt(tmp_path / "land.csv", np.eye(14, 11), delimiter=",")
+    np.save(tmp_path / "spill.npy", np.ones((14, 11)))
+    (tmp_path / "bay.toml").write_text("grid.shape = [4, 4]")
+    (tmp_path / "log.csv").write_text("step,row,column,value\n0,1,1,2.0\n0,1,1,2.5\n1,2,2,1.0\n1,0,3,0.2\n")
+    smaller = dict.fromkeys(["run", "sweep", "tune"], SMALL_OPTIONS) | {"animate": ["--frames", 2]}
+    assert shell_lines(page)
+    for words in shell_lines(page):
+        status, output = cli(*words, *smaller.get(words[0], []))
+        assert status == 0, output
+
+
+def test_the_commands_for_clusters_parse():
+    commands = typer.main.get_command(app).commands
+    parsed = [commands[name].make_context(name, words).params for name, *words in shell_lines("clusters.md")]
+    assert {one.get("process_id") for one in parsed} == {None, 0, 1}
 
 
 def test_every_key_is_documented_with_its_default():
