@@ -37,7 +37,7 @@ def record_film(scenario: Scenario, policy: PolicyLike, trial: int, frames: int,
     panels = {
         "truth": shown["field"],
         "estimate": shown["mean"],
-        "mean + beta * std": shown["mean"] + betas[:, None] * shown["std"],
+        "D-UCB score": shown["mean"] + betas[:, None] * shown["std"],
     }
     if "emission_mean" in shown:
         panels["estimated emission"] = shown["emission_mean"]

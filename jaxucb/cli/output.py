@@ -13,6 +13,7 @@ from jaxucb.plots.regret import regret_figure
 from jaxucb.plots.style import save_figure
 from jaxucb.plots.sweep import sweep_figure
 
+_MOST_TIES = 20  # that are spelled out
 _HEADINGS = {
     "cumulative_regret": "cumulative regret",
     "cumulative_declared_regret": "declared",
@@ -67,7 +68,8 @@ def _print_verdicts(results: xr.Dataset) -> None:
     for policy in results["policy"].values:
         if found := verdict(results, policy):
             print(f"\nBest for {policy}: {spell(found.best)}, with cumulative regret {found.regret:.4g}.")
-            print(f"Statistically tied with it: {'; '.join(map(spell, found.tied)) or 'none'}.")
+            tied, more = "; ".join(map(spell, found.tied[:_MOST_TIES])), len(found.tied[_MOST_TIES:])
+            print(f"Statistically tied with it: {tied or 'none'}{f'; and {more} more' if more else ''}.")
             for key in found.flat:
                 print(f"{key} made no difference to any trial.")
             for key in found.at_edge:
