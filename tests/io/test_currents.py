@@ -248,3 +248,37 @@ def test_undeclared_fills_and_invalid_values_are_land(raw, bounds, tmp_path):
     dataset.to_netcdf(tmp_path / "f.nc")
     figures = inspect_flow(on_file(tmp_path / "f.nc").flow).figures
     assert (figures["masked_fraction"], figures["mean_u"]) == pytest.approx((1 / 3, 0.5))
+
+
+def with_a_named_wind():
+    dataset = ocean().assign(air_u=ocean(-8)["u"], air_v=ocean()["v"])
+    dataset["air_u"].attrs["standard_name"], dataset["air_v"].attrs["standard_name"] = "eastward_wind", "northward_wind"
+    return dataset
+
+
+def polar():
+    dataset = projected("km", 1).assign(crs=((), 0, {"grid_mapping_name": "polar_stereographic"}))
+    dataset["u"].attrs["grid_mapping"] = "crs"
+    return dataset
+
+
+@pytest.mark.parametrize(
+    ("make", "flow", "message", "cure"),
+    [
+        (with_a_named_wind, {}, "several velocities", {"u": "u", "v": "v"}),
+        (polar, {"components": "earth"}, "north cannot be found", {"components": "grid"}),
+        (lambda: layered("depth", [0.5], 0, units="m"), {"level": 50}, "not a value of depth", {"level": 0.5}),
+    ],
+    ids=["wind", "polar", "level"],
+)
+def test_a_file_that_could_be_misread_is_refused_until_it_is_settled(make, flow, message, cure, tmp_path):
+    make().to_netcdf(tmp_path / "f.nc")
+    with pytest.raises(jaxucb.InputError, match=message):
+        load_site(on_file(tmp_path / "f.nc", **flow))
+    np.testing.assert_allclose(travelled(tmp_path / "f.nc", **cure), [EAST, NORTH], rtol=0.03)
+
+
+def test_grid_components_follow_a_y_axis_that_descends(tmp_path):
+    dataset = rotated(30, "grid").assign_coords(j=("j", np.arange(17.0), {"standard_name": "grid_latitude"}))
+    dataset.isel(j=slice(None, None, -1)).to_netcdf(tmp_path / "f.nc")
+    np.testing.assert_allclose(travelled(tmp_path / "f.nc"), [EAST, NORTH], rtol=0.03)

@@ -150,3 +150,25 @@ def test_a_global_mask_keeps_its_poles(tmp_path):
     (1.0 * (world["lat"] > 85) + 0 * world["lon"]).rename("land").to_netcdf(tmp_path / "m.nc")
     water = load_site(jaxucb.load_scenario("paper", {"grid.mask": tmp_path / "m.nc"})).water
     assert water.mean(axis=1).tolist() == [1] * 18 + [0]
+
+
+@pytest.mark.parametrize("mark", [999, -999.9, None])
+def test_marked_or_absent_points_are_land_on_a_rounded_grid(mark, tmp_path):
+    rows = [
+        f"{10 + i / 12:.2f},{40 + j / 12:.2f}," + (f"{mark},{mark}" if i in (5, 6) else "20,0")
+        for i in range(11)
+        for j in range(14)
+        if mark or i not in (5, 6)
+    ]
+    (tmp_path / "f.csv").write_text("\n".join(["lon,lat,u (cm/s),v (cm/s)", *rows]))
+    water = load_site(on_file(tmp_path / "f.csv", grid__shape=[14, 11])).water
+    assert np.flatnonzero(~water[0]).tolist() == [5, 6]
+
+
+def test_layers_read_missing_marks_and_fractions(tmp_path):
+    (tmp_path / "land.csv").write_text("0.01,0.9,0\n-9999,0.2,0")
+    (tmp_path / "spill.csv").write_text("-9999,1,2\n3,4,5.5")
+    files = {"grid.mask": tmp_path / "land.csv", "sources.kind": "file", "sources.path": tmp_path / "spill.csv"}
+    site = load_site(jaxucb.load_scenario("paper", files))
+    assert site.water.tolist() == [[True, False, True], [False, True, True]]
+    assert site.initial_field.tolist() == [[0, 0, 2], [0, 4, 5.5]]

@@ -23,6 +23,8 @@ class Layout:
     y: Points
     units: str | None  # degrees, m, km or cells. None: the file does not say
     geographic: tuple[Points, Points] | None = None  # longitude and latitude of a projected grid
+    projection: str = ""  # the CF grid_mapping_name, if there is one
+    senses: tuple[int, int] = (1, 1)  # -1 where a curvilinear grid's own x or y falls as its index rises
 
 
 def _axes(dataset: xr.Dataset, array: xr.DataArray, dimensions: int) -> dict[str | None, xr.DataArray]:
@@ -45,14 +47,17 @@ def find_layout(dataset: xr.Dataset, array: xr.DataArray) -> Layout:
             named = [axis_role(dataset[name]) for name in y.dims]
             rows, columns = map(str, y.dims[:: -1 if named == ["x", "y"] else 1])
             x, y = x.transpose(rows, columns), y.transpose(rows, columns)
-            return Layout(rows, columns, read_values(x), read_values(y), units)
+            senses = _sense(dataset[columns]), _sense(dataset[rows])
+            return Layout(rows, columns, read_values(x), read_values(y), units, senses=senses)
         rows, columns, geographic = str(y.dims[0]), str(x.dims[0]), None
         if rows == columns:
             raise InputError(f"{array.name} is on an unstructured mesh. Interpolate it onto a grid first.")
         if units != "degrees" and {"lon", "lat"} <= sheets.keys():
             lon, lat = (read_values(sheets[role].transpose(rows, columns)) for role in ("lon", "lat"))
             geographic = lon, lat
-        return Layout(rows, columns, read_values(x), read_values(y), units, geographic)
+        mapping = str(array.attrs.get("grid_mapping", ""))
+        projection = attribute(dataset[mapping], "grid_mapping_name") if mapping in dataset.variables else ""
+        return Layout(rows, columns, read_values(x), read_values(y), units, geographic, projection)
 
     if {"lon", "lat"} <= lines.keys():
         return layout(lines["lon"], lines["lat"], "degrees")
@@ -71,6 +76,10 @@ def find_layout(dataset: xr.Dataset, array: xr.DataArray) -> Layout:
         rows, columns = map(str, array.dims[-2:])
     across, down = (np.arange(array.sizes[name], dtype=float) for name in (columns, rows))
     return Layout(rows, columns, across, down, "cells")
+
+
+def _sense(axis: xr.DataArray) -> int:
+    return -1 if axis_role(axis) in ("x", "y") and np.diff(read_values(axis)).sum() < 0 else 1
 
 
 def _length_units(x: xr.DataArray, y: xr.DataArray) -> str | None:
@@ -107,8 +116,12 @@ def select_level(array: xr.DataArray, keep: set[str], level: float | str, notes:
     array = array.squeeze([name for name in array.dims if name not in keep and array.sizes[name] == 1])
     extra = [name for name in array.dims if name not in keep]
     if not extra:
-        if level != "auto" and not any(axis_role(array[name]) == "level" for name in array.coords):
-            raise InputError(f"flow.level is set, but {array.name} has no vertical axis.")
+        if not isinstance(level, str):
+            levels = [array[name] for name in array.coords if axis_role(array[name]) == "level"]
+            if not levels:
+                raise InputError(f"flow.level is set, but {array.name} has no vertical axis.")
+            if not np.isclose(only := read_values(levels[0]), level, rtol=1e-3).any():
+                raise InputError(f"flow.level = {level:g} is not a value of {levels[0].name}: {only.ravel()[:40]}.")
         return array
     if len(extra) > 1:
         raise InputError(f"{array.name} has the extra dimensions {extra}. Cut the file down to one of them.")

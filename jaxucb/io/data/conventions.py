@@ -2,7 +2,9 @@
 
 import re
 
+import numpy as np
 import xarray as xr
+from jaxtyping import Float
 
 EPOCH = "seconds since 1970-01-01"
 NAMES = {
@@ -43,6 +45,9 @@ USUAL_VELOCITIES = [
     ("vozocrtx", "vomecrty"),
     *STANDARD_VELOCITIES,
 ]
+# Map projections whose y axis points north, or within a few degrees of it.
+UPRIGHT_PROJECTIONS = ("latitude_longitude", "mercator", "transverse_mercator", "lambert_cylindrical_equal_area")
+_MISSING_MARKS = np.array([-999, -999.9, -9999, 9999, -9999.9, 9999.9, -99999, 99999], np.float32)
 
 _METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "mi": 1609.344, "mile": 1609.344, "ft": 0.3048}
 for _short, _long, _size in (("k", "kilo", 1e3), ("c", "centi", 1e-2), ("m", "milli", 1e-3)):
@@ -59,6 +64,11 @@ _SPEEDS = {**dict.fromkeys(("knot", "kt", "kn"), 1852 / 3600), "mph": 0.44704, "
 
 def attribute(array: xr.DataArray, name: str) -> str:
     return str(array.attrs.get(name, "")).strip().lower()
+
+
+def without_marks(values: Float[np.ndarray, "*n"]) -> Float[np.ndarray, "*n"]:
+    """NaN in place of the customary marks of a missing value, which files often do not declare."""
+    return np.where(np.isin(values.astype(np.float32), _MISSING_MARKS), np.nan, values)
 
 
 def _lookup(sizes: dict[str, float], word: str) -> float | None:

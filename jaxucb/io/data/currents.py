@@ -4,6 +4,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxucb.errors import InputError
+from jaxucb.io.data.conventions import UPRIGHT_PROJECTIONS
 from jaxucb.io.data.timeline import Timeline, read_timeline
 from jaxucb.io.data.velocities import Velocities, open_velocities
 from jaxucb.io.data.window import Window, find_window
@@ -91,8 +92,13 @@ def _conversion(source: Velocities, window: Window, shape: tuple[int, int]) -> F
             f"The grid is turned against north, and {source.u.name} does not say what it follows. Set "
             'flow.components to "earth" (east and north) or "grid" (along the file\'s own axes).'
         )
+    if not turned and source.components != "grid" and source.layout.projection not in ("", *UPRIGHT_PROJECTIONS):
+        raise InputError(
+            f"{source.u.name} is on a {source.layout.projection} grid with no longitudes and latitudes, so north "
+            'cannot be found. Add them to the file, or set flow.components = "grid" if u and v follow its axes.'
+        )
     if source.components == "grid":
-        cell = lengths * np.eye(2)
+        cell = lengths * np.diag(source.layout.senses)
     return np.where(usable[..., None, None], np.linalg.inv(np.where(usable[..., None, None], cell, np.eye(2))), np.nan)
 
 

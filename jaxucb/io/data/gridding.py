@@ -64,8 +64,12 @@ def _with_absent_lines(values: Float[np.ndarray, " n"]) -> Float[np.ndarray, " m
     gaps = np.diff(values)
     if len(gaps) < 3:
         return values
-    steps = np.round(gaps / gaps.min())
-    if (steps == 1).mean() < 0.6 or steps.sum() > 3 * len(gaps) or not np.allclose(gaps / steps, gaps.min(), 0.02):
+    steps = np.round(gaps / np.median(gaps))
+    if steps.min() < 1 or (steps == 1).mean() < 0.6 or steps.sum() > 3 * len(gaps):
+        return values
+    spacing = np.ptp(values) / steps.sum()
+    rounding = next((10.0**-digits for digits in range(6) if np.allclose(values.round(digits), values, 0, 1e-9)), 0)
+    if not np.allclose(gaps, steps * spacing, 0.02, min(rounding, spacing / 5)):
         return values
     return np.interp(np.arange(steps.sum() + 1), np.append(0, steps.cumsum()), values)
 

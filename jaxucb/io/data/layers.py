@@ -5,7 +5,7 @@ import xarray as xr
 
 from jaxucb.errors import InputError
 from jaxucb.io.data.axes import Layout, find_layout, find_time, select_level
-from jaxucb.io.data.conventions import axis_role
+from jaxucb.io.data.conventions import axis_role, without_marks
 from jaxucb.io.data.formats import UNNAMED, open_data, read_field, read_values
 from jaxucb.io.data.velocities import fields, named_field
 from jaxucb.io.data.window import Plane, Window, find_window
@@ -24,7 +24,7 @@ class Layer:
             if (time := find_time(dataset, array, self.layout)) is not None:
                 array = array.isel({time.dims[0]: int(read_values(time).argmin())})
             order = self.layout.rows, self.layout.columns
-            self.values = read_field(select_level(array, set(order), "auto", []).transpose(*order))
+            self.values = without_marks(read_field(select_level(array, set(order), "auto", []).transpose(*order)))
 
     def land(self, marks: str) -> "Layer":
         """Turn a mask's values into 1 for land and 0 for water. A missing value is land."""
@@ -37,7 +37,8 @@ class Layer:
                     'or "water".'
                 )
             marks = "water" if says_water else "land"
-        self.values = 1.0 * (np.isnan(self.values) | ((self.values != 0) == (marks == "land")))
+        marked = np.abs(self.values) >= 0.5  # a mask may give the share of each cell
+        self.values = 1.0 * (np.isnan(self.values) | (marked == (marks == "land")))
         return self
 
     def upright(self) -> Plane:

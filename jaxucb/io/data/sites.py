@@ -26,12 +26,13 @@ def load_site(scenario: Scenario) -> Site:
         site = open_water((rows, columns))
 
     if mask:
-        water = site.water & ~(mask.on(site, window) >= 0.5)
+        land, notes = mask.on(site, window), site.notes
+        water = site.water & ~(land >= 0.5)
         if not water.any():
             raise InputError(f"With the mask {grid.mask} the grid is all land. Check grid.mask_marks.")
-        site = replace(
-            site, water=water, notes=(*site.notes, f"mask: {1 - water.mean():.0%} is land (grid.mask_marks)")
-        )
+        if outside := np.count_nonzero(np.isnan(land) & water):
+            notes = (*notes, f"mask: {outside} cells lie outside it, and stay water")
+        site = replace(site, water=water, notes=(*notes, f"mask: {1 - water.mean():.0%} is land (grid.mask_marks)"))
     if field:
         values, notes = field.on(site, window), site.notes
         if np.isnan(values[site.water]).all():

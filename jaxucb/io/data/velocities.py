@@ -1,8 +1,9 @@
 """Finding u and v in one file or two, on the file's own grid."""
 
 import contextlib
+import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,11 +13,16 @@ from jaxtyping import Float
 
 from jaxucb.errors import InputError
 from jaxucb.io.data.axes import Layout, find_layout, find_time, plain_units, select_level
-from jaxucb.io.data.conventions import STANDARD_VELOCITIES, USUAL_VELOCITIES, attribute, metres_per_second
+from jaxucb.io.data.conventions import (
+    STANDARD_VELOCITIES,
+    USUAL_VELOCITIES,
+    attribute,
+    metres_per_second,
+    without_marks,
+)
 from jaxucb.io.data.formats import UNNAMED, is_plain, open_data, read_field
 from jaxucb.scenario.settings import Flow
 
-_SENTINELS = (-999, -9999, -99999, 9999, 99999)  # customary marks of a missing value
 _FASTEST = 200.0  # m/s. Anything above is an undeclared fill value or a wrong unit.
 
 
@@ -37,8 +43,8 @@ class Velocities:
         where: dict[Any, Any] = {getattr(self.layout, axis): indices for axis, indices in window.items()}
         if self.time is not None:
             where[self.time.dims[0]] = frame
-        values = np.stack([read_field(part.isel(where)) for part in (self.u, self.v)])
-        values[np.isin(values, _SENTINELS)] = np.nan
+        values = without_marks(np.stack([read_field(part.isel(where)) for part in (self.u, self.v)]))
+        values[:, np.isin(values.round(2), (999, 999.9)).all(axis=0)] = np.nan  # in cm/s, one alone may be a wind
         values *= np.reshape(self.factors or (1, 1), (2, 1, 1))
         values[:, np.isnan(values).any(axis=0)] = np.nan
         if (np.abs(values) > _FASTEST).any():
@@ -87,22 +93,27 @@ def _find_pair(flow: Flow, datasets: list[xr.Dataset]) -> Found:
             return first, first[UNNAMED][0], first, first[UNNAMED][1]
         raise InputError(f"{flow.path} holds one matrix. If that is u, give the file of v as flow.v_path.")
 
-    searches: list[tuple[Sequence[tuple[str, ...]], Callable[[xr.DataArray], str]]] = [
-        (STANDARD_VELOCITIES, lambda part: attribute(part, "standard_name")),
-        (USUAL_VELOCITIES, lambda part: str(part.name).lower()),
-    ]
-    for pairs, label in searches:
-        for one, other in ((first, second), (second, first)):
-            found = [(u, v) for u in fields(one) for v in fields(other) if (label(one[u]), label(other[v])) in pairs]
-            if len(found) > 1:
-                options = "; ".join(" and ".join(pair) for pair in found)
-                raise InputError(f"{flow.path} has several velocities ({options}). Set flow.u and flow.v.")
-            if found:
-                return (one, named_field(one, found[0][0], "flow.u"), other, named_field(other, found[0][1], "flow.v"))
+    for one, other in ((first, second), (second, first)):
+        found = _candidates(one, other)
+        if len(found) > 1:
+            options = "; ".join(" and ".join(pair) for pair in found)
+            raise InputError(f"{flow.path} has several velocities ({options}). Set flow.u and flow.v.")
+        if found:
+            return one, named_field(one, found[0][0], "flow.u"), other, named_field(other, found[0][1], "flow.v")
     raise InputError(
         f"No velocities were found in {flow.path}, which has: {', '.join(fields(first)) or 'no gridded variable'}. "
         "Name them with flow.u and flow.v, and give flow.v_path if v is in a second file."
     )
+
+
+def _candidates(one: xr.Dataset, other: xr.Dataset) -> list[tuple[str, str]]:
+    """Standard names count before usual ones, but a wind must not hide a current that has none."""
+    pairs = list(itertools.product(fields(one), fields(other)))
+    stated = {(u, v): (attribute(one[u], "standard_name"), attribute(other[v], "standard_name")) for u, v in pairs}
+    standard = [pair for pair in pairs if stated[pair] in STANDARD_VELOCITIES]
+    if any("wind" not in stated[pair][0] for pair in standard):
+        return standard
+    return [(u, v) for u, v in pairs if (u, v) in standard or (u.lower(), v.lower()) in USUAL_VELOCITIES]
 
 
 def _describe(flow: Flow, dataset: xr.Dataset, u: xr.DataArray, other: xr.Dataset, v: xr.DataArray) -> Velocities:
