@@ -2,25 +2,24 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from jaxucb.api.fingerprint import fingerprint
 from jaxucb.api.points import Axis
 from jaxucb.io.checkpoints import Job
-from jaxucb.policies import BUILT_IN, NamedPolicy
 from jaxucb.scenario import Scenario, to_toml
 from jaxucb.world.site import Site
 
 
 def describe_job(
-    scenario: Scenario, axes: list[Axis], policies: list[NamedPolicy], level: str, sites: Iterable[Site]
+    scenario: Scenario, axes: list[Axis], policies: Mapping[str, str], level: str, sites: Iterable[Site]
 ) -> Job:
+    """`policies` maps each name to "built-in" or to a fingerprint."""
     job = {
         "scenario": to_toml(scenario),
         "sweep": [[axis.name, axis.changes] for axis in axes],
-        "policies": [[policy.name, _policy_digest(policy)] for policy in policies],
+        "policies": list(policies.items()),
         "record": level,
         "data files": data_digest(sites),
     }
@@ -38,7 +37,3 @@ def data_digest(sites: Iterable[Site]) -> str:
                 digest.update(np.round(np.nan_to_num(array) / size * 4093).astype("<i2").tobytes())
                 digest.update(f"{size:.4e}".encode())
     return digest.hexdigest()[:16]
-
-
-def _policy_digest(named: NamedPolicy) -> str:
-    return "built-in" if named in BUILT_IN.values() else fingerprint(named.policy)

@@ -16,7 +16,8 @@ from jaxucb.api.identity import describe_job
 from jaxucb.api.points import Axis, make_points, point_notes, sweep_axes
 from jaxucb.api.progress import progress_bar, tell
 from jaxucb.engine import hosts
-from jaxucb.engine.execution import Records, execute, program_for
+from jaxucb.engine.execution import Records, execute
+from jaxucb.engine.fingerprint import fingerprint
 from jaxucb.engine.memory import parse_size
 from jaxucb.engine.planning import Group, Lane, Point, plan
 from jaxucb.engine.runtime import find_devices
@@ -92,15 +93,17 @@ def _job(
     notes = point_notes(points)
     tell(notes, progress)
     groups = plan(points, level, len(policies), devices, budget)
-    job = describe_job(scenario, axes, policies, level, [point.site for point in points])
+    # This traces a user's policy, so a slip in it shows now, and not after the others have run.
+    origins = {
+        one.name: "built-in" if one in BUILT_IN.values() else fingerprint(one.policy, groups, devices[0])
+        for one in policies
+    }
+    job = describe_job(scenario, axes, origins, level, [point.site for point in points])
     folder = None if out is None else Folder(as_path(out, "out"), job)
     collector = Collector(points, [policy.name for policy in policies])
 
     with contextlib.ExitStack() as stack:
         with hosts.together():
-            for policy in policies:
-                if policy not in BUILT_IN.values():  # a slip in it shows now, and not after the others have run
-                    program_for(groups[0], policy, level, devices)
             if folder and hosts.is_leader():
                 stack.enter_context(folder.claim(force))
                 if jax.process_count() > 1:

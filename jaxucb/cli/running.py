@@ -107,7 +107,9 @@ def _launch(
     try:
         results = job(scenario, **axes, policies=policies, record=record, out=out, progress=True, **how)
     except KeyboardInterrupt:
-        print(f"Interrupted. The same command, without --force, continues from what {out} holds.", file=sys.stderr)
+        # Until a forced job stores its first chunk, the folder still holds the old results.
+        drop = " without --force" if how["force"] and not (out / "results.nc").exists() else ""
+        print(f"Interrupted. The same command{drop} takes the job up again.", file=sys.stderr)
         raise
     if hosts.is_leader():
         report(results, out)

@@ -11,7 +11,7 @@ from jaxucb.cli import options as o
 from jaxucb.cli.folders import default_folder
 from jaxucb.errors import InputError
 from jaxucb.scenario import ScenarioLike, from_toml, load_scenario
-from jaxucb.scenario.loading import Results
+from jaxucb.scenario.loading import PATH_KEYS, Results
 
 
 def plot(folder: Annotated[Path, Argument(metavar="DIR", help="A folder with results.nc.")]) -> None:
@@ -57,14 +57,16 @@ def animate(
 def _stored_policy(results: Results, folder: str, policy: str | None, changed: set[str]) -> str:
     """The policy to show, once it is clear that the stored job can be run again as it was."""
     from jaxucb.api.identity import data_digest
-    from jaxucb.io.data.sites import load_site
+    from jaxucb.api.points import Axis, make_points
 
     job = json.loads(results.attrs["job"])
     for _, changes in job["sweep"]:
         if not changed & {key for one in changes for key in one}:
             raise InputError(f"{folder} holds a sweep. Pick a point with --set {next(iter(changes[0]))}=VALUE.")
-    if not changed and job["data files"] != data_digest([load_site(from_toml(job["scenario"]))]):
-        raise InputError(f"The data files have changed since {folder} was made, so its trials cannot be shown.")
+    if changed.isdisjoint(PATH_KEYS):
+        axes = [Axis(name, changes, changes) for name, changes in job["sweep"]]
+        if job["data files"] != data_digest(point.site for point in make_points(from_toml(job["scenario"]), axes, 1)):
+            raise InputError(f"The data files have changed since {folder} was made, so its trials cannot be shown.")
     stored, origin = job["policies"][0]
     if policy is None and origin != "built-in":
         raise InputError(f"{folder} was run with your own policy {stored}. Name it with --policy module:name.")

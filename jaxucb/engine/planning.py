@@ -62,6 +62,11 @@ class Group:
         return self.tree.unflatten([*self.leaves, 0])[0]
 
     @property
+    def structure(self) -> object:
+        """Equal for groups that trace alike."""
+        return self.tree, tuple((leaf.shape, leaf.dtype) for leaf in self.leaves)
+
+    @property
     def batched(self) -> tuple[bool, ...]:
         """For each leaf of (setup, trial), whether it differs between lanes."""
         varying = set().union(*self.changes.values())

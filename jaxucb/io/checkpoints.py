@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -113,12 +114,13 @@ class Folder:
             if differences := self._differences():
                 raise InputError(f"{self.path} holds a different job ({differences}). {remedy}")
             return
-        if self._manifest.exists() and _is_manifest(self._manifest):
-            if not self._differences():
-                return
-            self._manifest.unlink()  # a job that stored nothing has nothing to lose
-        if others := [name for name in (self._manifest.name, *_REPORTS) if (self.path / name).exists()]:
-            raise InputError(f"{self.path / others[0]} is not from this job, which would write over it. {remedy}")
+        written = self._manifest.exists() and _is_manifest(self._manifest)
+        if written and not self._differences():
+            return
+        for name in _REPORTS if written else (self._manifest.name, *_REPORTS):
+            if (self.path / name).exists():
+                raise InputError(f"{self.path / name} is not from this job, which would write over it. {remedy}")
+        self._manifest.unlink(missing_ok=True)  # a job that stored nothing has nothing to lose
 
     def _differences(self) -> str:
         """In words, how the job that is already here differs from this one."""
@@ -145,7 +147,24 @@ class Folder:
         # Data files count by their contents, so that they may move.
         theirs, ours = (from_toml(job.get("scenario", "")) for job in (stored, self._job))
         keys = [key for key in FIELDS if key not in PATH_KEYS and value_of(ours, key) != value_of(theirs, key)]
-        return keys + [name for name, value in self._job.items() if name != "scenario" and stored.get(name) != value]
+        keys += [name for name in ("sweep", "record", "data files") if stored.get(name) != self._job[name]]
+        return keys if _same_policies(stored.get("policies", []), self._job["policies"]) else [*keys, "policies"]
+
+
+def _same_policies(stored: list[list[str]], given: list[list[str]]) -> bool:
+    """Each entry is a name, and "built-in" or a fingerprint."""
+    if [name for name, _ in stored] != [name for name, _ in given]:
+        return False
+    for (name, old), (_, new) in zip(stored, given, strict=True):
+        if old != new:
+            if "built-in" in (old, new) or old.split(":")[0] == new.split(":")[0]:
+                return False
+            warnings.warn(
+                f"The stored work of {name} was made with {old.split(':')[0]}, so it cannot be checked against your "
+                "policy, and is taken to be the same. If the policy has changed, pass --force.",
+                stacklevel=1,
+            )
+    return True
 
 
 def _is_manifest(path: Path) -> bool:

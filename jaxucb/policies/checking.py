@@ -50,7 +50,8 @@ def _explained() -> Iterator[None]:
         frames = traceback.extract_tb(error.__traceback__)
         outside = [frame for frame in frames if _PACKAGE not in Path(frame.filename).parents]
         if outside and outside[0] is frames[2]:  # below this function and its caller
-            frame = [frame for frame in outside if frame.filename == outside[0].filename][-1]
+            written = [frame for frame in outside if "-packages" not in frame.filename] or outside  # not installed
+            frame = [frame for frame in written if frame.filename == written[0].filename][-1]
             cause = f"{type(error).__name__}: {''.join(str(error).splitlines()[:1])}"
             if isinstance(error, _TRACED):
                 cause = "A policy is traced, so its arrays have no values yet. Use jax.numpy, and jnp.where for `if`."

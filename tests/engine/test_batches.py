@@ -31,7 +31,7 @@ def traces_of(**sweep):
 def test_compilations_do_not_grow_with_the_betas_and_each_matches_a_lone_run():
     few, _ = traces_of(beta=[1, 2])
     many, results = traces_of(beta=range(16), over={"flow.speed": [0.2, 0.3], "run.seed": [0, 5]})
-    assert few == many == 1
+    assert few == many == 2  # once to identify the policy, and once to compile it
     assert results["regret"].dims == ("beta", "flow.speed", "run.seed", "policy", "trial", "step")
     for beta, speed, seed in [(0, 0.2, 5), (3, 0.3, 0), (15, 0.3, 5)]:
         lone = jaxucb.run(small(policy__beta=beta, flow__speed=speed, run__seed=seed))
@@ -40,7 +40,7 @@ def test_compilations_do_not_grow_with_the_betas_and_each_matches_a_lone_run():
 
 def test_a_key_that_changes_shapes_compiles_once_per_shape_and_is_padded():
     traces, results = traces_of(over={"team.agents": [2, 3], "team.noise_variance": [1, 2], "run.trials": [2, 4]})
-    assert traces == 2
+    assert traces == 2 * 2
     assert_same_run(
         results[{"team.agents": 1, "team.noise_variance": 1, "run.trials": 1}],
         jaxucb.run(small(team__noise_variance=2)),

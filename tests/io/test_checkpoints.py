@@ -2,6 +2,7 @@ import errno
 from types import SimpleNamespace
 
 import filelock
+import jax
 import numpy as np
 import pytest
 
@@ -42,10 +43,10 @@ def test_a_data_file_may_move_but_not_change(tmp_path, cli):
     np.save(tmp_path / "land.npy", np.eye(14, 11, 1))
     with pytest.raises(jaxucb.InputError, match="data files"):
         jaxucb.run(small(grid__mask=tmp_path / "land.npy"), out=tmp_path)
-    assert "data files have changed" in cli("animate", tmp_path)[1]
+    assert "data files have changed" in cli("animate", tmp_path, "--steps", 5)[1]
 
 
-def test_a_changed_policy_is_a_different_job(tmp_path):
+def test_a_changed_policy_is_a_different_job(tmp_path, monkeypatch):
     def parked(cell):
         return SimpleNamespace(step=lambda memory, belief, situation: jaxucb.Decision([0, 1, cell]))
 
@@ -53,6 +54,9 @@ def test_a_changed_policy_is_a_different_job(tmp_path):
     assert jaxucb.run(small(), parked(5), out=tmp_path).identical(first)
     with pytest.raises(jaxucb.InputError, match=r"different job \(policies\)"):
         jaxucb.run(small(), parked(6), out=tmp_path)
+    monkeypatch.setattr(jax, "__version__", "9.9")
+    with pytest.warns(UserWarning, match="cannot be checked"):
+        assert jaxucb.run(small(), parked(5), out=tmp_path).identical(first)
 
 
 def test_a_forced_job_that_fails_leaves_the_old_results(tmp_path):
@@ -69,6 +73,14 @@ def test_a_users_own_file_is_not_written_over(name, tmp_path):
     with pytest.raises(jaxucb.InputError, match=f"{name} is not from this job"):
         jaxucb.run(small(), out=tmp_path)
     assert (tmp_path / name).read_text() == "[1]"
+
+
+def test_a_refused_job_leaves_the_folder_as_it_was(tmp_path):
+    first = jaxucb.run(small(), out=tmp_path)
+    (tmp_path / "results.nc").rename(tmp_path / "summary.csv")
+    with pytest.raises(jaxucb.InputError, match="not from this job"):
+        jaxucb.run(small(run__seed=1), out=tmp_path)
+    assert_same_run(jaxucb.run(small(), out=tmp_path), first)
 
 
 def test_two_jobs_never_share_a_folder(tmp_path):
