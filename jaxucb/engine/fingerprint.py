@@ -1,13 +1,14 @@
 """Identifying a user's policy by what it computes, whatever Python code or values that came from."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax
 import numpy as np
+from jax.extend.core import Literal
 
-from jaxucb.arrays import Step
+from jaxucb.arrays import Step, plain_array
 from jaxucb.engine.episode import Trial
 from jaxucb.engine.planning import Group
 from jaxucb.engine.runtime import numerics
@@ -28,5 +29,20 @@ def fingerprint(policy: Policy, groups: Sequence[Group], device: jax.Device) -> 
     digest = hashlib.sha256()
     for group in {group.structure: group for group in groups}.values():
         with numerics(group.scenario.run.precision, device):
-            digest.update(jax.jit(decision).lower(group.setup, np.int32(0), np.int32(0)).as_text().encode())
+            traced = jax.jit(decision).trace(group.setup, np.int32(0), np.int32(0))
+            digest.update(traced.lower().as_text().encode())
+            for table in _constants(traced.jaxpr):
+                digest.update(np.asarray(plain_array(table)).tobytes())
     return f"jaxucb {__version__}, JAX {jax.__version__}, {device.platform}:{digest.hexdigest()[:16]}"
+
+
+def _constants(program: Any) -> Iterator[Any]:
+    """The arrays that a jaxpr closes over. Newer JAX passes them as arguments, so its text leaves them out."""
+    yield from getattr(program, "consts", ())
+    program = getattr(program, "jaxpr", program)
+    for variable in (*program.outvars, *(given for equation in program.eqns for given in equation.invars)):
+        if isinstance(variable, Literal) and hasattr(variable.val, "dtype"):
+            yield variable.val
+    for inner in jax.tree.leaves([equation.params for equation in program.eqns]):
+        if hasattr(inner, "eqns"):
+            yield from _constants(inner)

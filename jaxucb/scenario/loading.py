@@ -117,6 +117,7 @@ def _advice(text: str, complaint: str) -> str:
     line = text.split("\n")[int(place[1]) - 1].strip()[:200]
     cures = {
         r"[\u2018-\u201f]": 'Use straight quotes (") in place of curly ones.',
+        r"[\xa0\u202f\u3000]": "Replace its non-breaking or wide space with a plain one.",
         r'".*\\': "Write a path with / between its folders, or put it in single quotes.",
         r"=\s*\d+,\d": "Write decimals with a point, and put a list in brackets.",
         r"=\s*-?\.\d": "Write a digit before the decimal point.",

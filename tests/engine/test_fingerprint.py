@@ -1,3 +1,5 @@
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -33,8 +35,9 @@ def digest(policy):
         lambda k: Scheduled(optax.linear_schedule(4.0, k, 10)),
         lambda k: Scheduled(jax.jit(lambda step: jnp.asarray(np.insert(np.ones(5000), 2500, k))[step])),
         lambda k: Scheduled(jnp.sqrt, first=k),
+        lambda k: Scheduled(functools.partial(lambda key, step: jax.random.uniform(key), jax.random.key(int(1e6 * k)))),
     ],
-    ids=["library closure", "long table", "first memory"],
+    ids=["library closure", "long table", "first memory", "key"],
 )
 def test_it_follows_every_value_that_the_policy_uses(make):
     assert digest(make(1.0)) == digest(make(1.0)) != digest(make(1.00001))

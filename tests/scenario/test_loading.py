@@ -37,6 +37,7 @@ def test_a_file_means_the_same_however_it_was_saved(tmp_path, data):
         (rb'flow.path = "C:\Users\me.nc"', "single quotes"),
         (b"[flow]\nkind = still", "kind = still\nPut text in quotes"),
         ("flow.kind = \u201cstill\u201d".encode(), "straight quotes"),
+        ("flow.speed =\xa01".encode(), "non-breaking"),
         (b"flow.speed = 0,5", "decimals with a point"),
         (b"flow.speed = .5", "digit before"),
         (b"format_version = 2", "format version 2.*Upgrade"),
@@ -44,7 +45,7 @@ def test_a_file_means_the_same_however_it_was_saved(tmp_path, data):
         (b"beta = 3", "Did you mean policy.beta"),
         (b"#" * 2**21, "limit is 1 MiB"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_bad_file_names_the_cause(tmp_path, data, cause):
     (tmp_path / "s.toml").write_bytes(data)
