@@ -11,6 +11,7 @@ from jaxucb.errors import InputError
 from jaxucb.io.data.sites import load_site, resolve, site_key
 from jaxucb.scenario import Scenario, known_key, limits, load_scenario
 from jaxucb.scenario.relevance import idle, set_in_vain
+from jaxucb.scenario.rules import cautions
 from jaxucb.world.site import Site
 
 
@@ -87,6 +88,6 @@ def make_points(base: Scenario, axes: list[Axis], policies: int) -> list[Point]:
 
 
 def point_notes(points: list[Point]) -> list[str]:
-    """What was inferred from files, and the keys that were set in vain. Each is said once."""
-    inferred = dict.fromkeys(note for point in points for note in point.site.notes)
-    return [*inferred, *set_in_vain([point.scenario for point in points])]
+    """What was inferred from files, any cautions, and the keys that were set in vain. Each is said once."""
+    notes = dict.fromkeys(note for point in points for note in (*point.site.notes, *cautions(point.scenario)))
+    return [*notes, *set_in_vain([point.scenario for point in points])]

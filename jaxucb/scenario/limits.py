@@ -20,3 +20,5 @@ MATRIX_VALUES = 4_000_000  # of a matrix that is written as text
 SLICE_CELLS = 25_000_000  # of one array that is read from a file at once
 # Below these ratios of noise to prior variance, rounding breaks the innovation's Cholesky factor.
 LEAST_NOISE = {"float32": 1e-5, "float64": 1e-13}
+# Below this ratio, float32 rounding starts to show beside the filter's own standard deviation.
+SAFE_FLOAT32_NOISE = 1e-3

@@ -13,6 +13,16 @@ def conflicts(scenario: Scenario) -> list[str]:
     return [problem for rules in (_grid, _world, _team, _filter, _network) for problem in rules(scenario)]
 
 
+def cautions(scenario: Scenario) -> Iterator[str]:
+    """What is allowed, but that the user should know."""
+    safe = limits.SAFE_FLOAT32_NOISE
+    if scenario.run.precision == "float32" and min(scenario.noise_variances) < safe * scenario.prior.variance:
+        yield (
+            f"team.noise_variance is under {safe:g} times prior.variance, where float32 rounding can rival the "
+            'filter\'s own uncertainty. Consider run.precision = "float64".'
+        )
+
+
 def _grid(scenario: Scenario) -> Iterator[str]:
     shape, team = scenario.grid.shape, scenario.team
     if shape == "auto":

@@ -1,6 +1,7 @@
 import pytest
 
 import jaxucb
+from jaxucb.api.points import make_points, point_notes
 from tests.helpers import small
 
 
@@ -35,3 +36,11 @@ def test_the_scenario_of_results_can_be_saved_and_run_again(tmp_path):
 def test_one_trial_can_be_summarized():
     trial = jaxucb.run(small()).isel(policy=0, trial=1)
     assert jaxucb.summarize(trial)["cumulative_regret"].item() == pytest.approx(trial["regret"].sum().item())
+
+
+@pytest.mark.parametrize(
+    ("noise", "precision", "warned"), [(1e-4, "float32", True), (1e-2, "float32", False), (1e-4, "float64", False)]
+)
+def test_noise_that_strains_float32_gets_a_note(noise, precision, warned):
+    notes = point_notes(make_points(small(team__noise_variance=noise, run__precision=precision), [], 1))
+    assert any("float64" in note for note in notes) == warned
