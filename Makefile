@@ -6,12 +6,15 @@ EXPERIMENTS := reproduce beta tune baselines full_rank grid_size truncation netw
 	theory policies league fit soak rtofs
 BENCHMARKS := peers scaling commands
 
-.PHONY: reproduce test lint $(addprefix results/,$(EXPERIMENTS) $(BENCHMARKS))
+.PHONY: reproduce test test-all lint $(addprefix results/,$(EXPERIMENTS) $(BENCHMARKS))
 
 reproduce: $(VENV)/.base
 	$(BIN)/jaxucb reproduce --force
 
 test: $(VENV)/.with-test
+	$(BIN)/pytest -q -n 2 --dist loadfile -m 'not slow'
+
+test-all: $(VENV)/.with-test
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: $(VENV)/.with-lint
@@ -30,9 +33,9 @@ results/peers: $(VENV)/.with-peers
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --no-compile --editable .
 	touch $@
 
 $(VENV)/.with-%: $(VENV)/.base
-	$(BIN)/pip install --quiet --editable '.[$*]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[$*]'
 	touch $@

@@ -37,6 +37,7 @@ def shell_lines(page):
 
 
 @pytest.mark.parametrize("page", ["cli.md", "real-data.md"])
+@pytest.mark.slow
 def test_commands_run_when_made_small(page, cli, tmp_path):
     ocean().to_netcdf(tmp_path / "wa_RTOFS_global.nc")
     np.savetxt(tmp_path / "land.csv", np.eye(14, 11), delimiter=",")

@@ -38,6 +38,7 @@ def test_compilations_do_not_grow_with_the_betas_and_each_matches_a_lone_run():
         assert_same_run(results.sel({"beta": beta, "flow.speed": speed, "run.seed": seed}), lone)
 
 
+@pytest.mark.slow
 def test_a_key_that_changes_shapes_compiles_once_per_shape_and_is_padded():
     traces, results = traces_of(over={"team.agents": [2, 3], "team.noise_variance": [1, 2], "run.trials": [2, 4]})
     assert traces == 2 * 2

@@ -68,6 +68,7 @@ def test_two_processes_match_one(tmp_path, single):
     assert_same_run(jaxucb.load_results(tmp_path), single)
 
 
+@pytest.mark.slow
 def test_a_cached_program_loads_without_a_word():
     script = "import jaxucb; from tests.helpers import small; jaxucb.run(small())"
     for _ in range(2):

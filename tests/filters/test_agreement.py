@@ -47,6 +47,7 @@ def test_filters_match_the_recursion_lemma_2_and_filterpy(kind):
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_both_filters_match_at_full_size_in_float32():
     scenario = jaxucb.load_scenario("paper", {"run.trials": 1, "run.steps": 6, "team.noise_variance": [0.3, 1, 2.5]})
     trial = recorded(scenario).isel(trial=0)

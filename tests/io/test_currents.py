@@ -201,6 +201,7 @@ def test_inspect_reports_the_first_frame_on_the_files_grid(tmp_path, cli):
     assert (tmp_path / "flow.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_both_filters_agree_on_a_diverging_flow_along_a_coast(tmp_path):
     random = np.random.default_rng(0)
     dataset = ocean(*random.normal(0.1, 0.3, (2, 3, 17, 21)))

@@ -18,6 +18,7 @@ def assert_top(results, beta, tolerance):
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_lazy_selection_is_the_top_of_the_full_diagonal_for_a_whole_episode():
     scenario = jaxucb.load_scenario("paper", {"run.trials": 1})
     results = jaxucb.sweep(scenario, [0, 4, 1e7], record="full").isel(policy=0, trial=0)
