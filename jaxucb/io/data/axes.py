@@ -120,17 +120,14 @@ def select_level(array: xr.DataArray, keep: set[str], level: float | str, notes:
             levels = [array[name] for name in array.coords if axis_role(array[name]) == "level"]
             if not levels:
                 raise InputError(f"flow.level is set, but {array.name} has no vertical axis.")
-            if not np.isclose(only := read_values(levels[0]), level, rtol=1e-3).any():
-                raise InputError(f"flow.level = {level:g} is not a value of {levels[0].name}: {only.ravel()[:40]}.")
+            _level_index(levels[0], level)  # only to refuse another level
         return array
     if len(extra) > 1:
         raise InputError(f"{array.name} has the extra dimensions {extra}. Cut the file down to one of them.")
     axis = array[extra[0]]
     values, units = read_values(axis), attribute(axis, "units")
     if not isinstance(level, str):
-        index = int(np.abs(values - level).argmin())
-        if not np.isclose(values[index], level, rtol=1e-3):
-            raise InputError(f"flow.level = {level:g} is not a value of {axis.name}: {values[:40].tolist()}.")
+        index = _level_index(axis, level)
     elif units in ("pa", "hpa", "mb", "mbar", "millibar", "millibars") or "air_pr" in attribute(axis, "standard_name"):
         index = int(values.argmax())
     elif (
@@ -146,3 +143,10 @@ def select_level(array: xr.DataArray, keep: set[str], level: float | str, notes:
         )
     notes.append(f"level: {axis.name} = {values[index]:g} {units}".strip())
     return array.isel({extra[0]: index})
+
+
+def _level_index(axis: xr.DataArray, level: float) -> int:
+    values = read_values(axis).ravel()
+    if not np.isclose(values, level, rtol=1e-3).any():
+        raise InputError(f"flow.level = {level:g} is not a value of {axis.name}: {values[:40].tolist()}.")
+    return int(np.abs(values - level).argmin())

@@ -108,10 +108,10 @@ def _find_pair(flow: Flow, datasets: list[xr.Dataset]) -> Found:
 
 def _candidates(one: xr.Dataset, other: xr.Dataset) -> list[tuple[str, str]]:
     """Standard names count before usual ones, but a wind must not hide a current that has none."""
-    pairs = list(itertools.product(fields(one), fields(other)))
-    stated = {(u, v): (attribute(one[u], "standard_name"), attribute(other[v], "standard_name")) for u, v in pairs}
-    standard = [pair for pair in pairs if stated[pair] in STANDARD_VELOCITIES]
-    if any("wind" not in stated[pair][0] for pair in standard):
+    of_u, of_v = ({name: attribute(part[name], "standard_name") for name in fields(part)} for part in (one, other))
+    pairs = list(itertools.product(of_u, of_v))
+    standard = [(u, v) for u, v in pairs if (of_u[u], of_v[v]) in STANDARD_VELOCITIES]
+    if any("wind" not in of_u[u] for u, _ in standard):
         return standard
     return [(u, v) for u, v in pairs if (u, v) in standard or (u.lower(), v.lower()) in USUAL_VELOCITIES]
 
