@@ -37,9 +37,9 @@ def time_engine(overrides: dict[str, Any], budget: int | None = None) -> dict[st
     """D-UCB on JAX's default device: planning and compilation apart, everything else included."""
     import jax
 
-    from jaxucb.api.points import make_points
     from jaxucb.engine.execution import execute, program_for
     from jaxucb.engine.planning import plan
+    from jaxucb.engine.points import make_points
     from jaxucb.policies import BUILT_IN
     from jaxucb.scenario import load_scenario
 

@@ -32,7 +32,7 @@ def record_problem() -> dict[str, Any]:
 
     import jaxucb
     from jaxucb.engine.runtime import numerics
-    from jaxucb.engine.setup import build_setup
+    from jaxucb.episode.setup import build_setup
     from jaxucb.world.site import open_water
 
     scenario = jaxucb.load_scenario("paper", {"run.trials": 1})

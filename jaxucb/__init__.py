@@ -16,11 +16,11 @@ if TYPE_CHECKING:
     from jaxucb.api.matrices import prior_covariance, transition_matrix
     from jaxucb.api.seeker import Seeker
     from jaxucb.api.tune import tune
-    from jaxucb.io.results import load_results
-    from jaxucb.io.scenarios import save_scenario
     from jaxucb.policies.base import Decision, Policy, Situation
     from jaxucb.policies.belief import Belief
     from jaxucb.scenario import Scenario, load_scenario
+    from jaxucb.storage.results import load_results
+    from jaxucb.storage.scenarios import save_scenario
 
 __all__ = [
     "Belief",
@@ -52,8 +52,8 @@ _HOMES = {
     "api.matrices": ["prior_covariance", "transition_matrix"],
     "api.seeker": ["Seeker"],
     "api.tune": ["tune"],
-    "io.results": ["load_results"],
-    "io.scenarios": ["save_scenario"],
+    "storage.results": ["load_results"],
+    "storage.scenarios": ["save_scenario"],
     "policies.base": ["Decision", "Policy", "Situation"],
     "policies.belief": ["Belief"],
     "scenario": ["Scenario", "load_scenario"],

@@ -6,10 +6,10 @@ from tests.helpers import finish_process, start_process
 TRACE = """
 import jax, jax.numpy as jnp, jaxtyping
 
-layers = ["world", "filters", "policies", "engine.episode", "engine.team", "engine.scoring"]
+layers = ["world", "filters", "policies", "episode.algorithm", "episode.team", "episode.scoring"]
 with jaxtyping.install_import_hook([f"jaxucb.{layer}" for layer in layers], "beartype.beartype"):
-    from jaxucb.engine.episode import init_episode, run_segment
-from jaxucb.engine.setup import build_setup
+    from jaxucb.episode.algorithm import init_episode, run_segment
+from jaxucb.episode.setup import build_setup
 from jaxucb.policies import BUILT_IN
 from jaxucb.world.site import open_water
 from tests.helpers import small

@@ -14,7 +14,7 @@ import jaxucb
 from jaxucb.api.fit import Fitted
 from jaxucb.api.tune import Tuned
 from jaxucb.cli import app
-from jaxucb.io.archives import read_archive, write_archive
+from jaxucb.storage.archives import read_archive, write_archive
 from tests.helpers import assert_same_run
 
 STORED = Path(__file__).parent / "stored/v1"

@@ -3,7 +3,10 @@ from pathlib import Path
 
 import jaxucb
 
-UPWARD = "version errors text arrays scenario world filters policies engine analysis io plots api cli".split()  # noqa: SIM905
+UPWARD = [
+    *("version", "errors", "text", "arrays", "scenario", "world", "filters", "policies", "episode"),
+    *("storage", "data", "analysis", "engine", "plots", "api", "cli"),
+]
 
 
 def imported(node):

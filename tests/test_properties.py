@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import jaxucb
 from jaxucb.engine.runtime import numerics
-from jaxucb.engine.setup import build_setup
+from jaxucb.episode.setup import build_setup
 from jaxucb.world.sensor import Readings
 from jaxucb.world.site import open_water
 from tests.helpers import assert_same_run, small

@@ -6,15 +6,15 @@ import os
 import jax.numpy as jnp
 import numpy as np
 
-from jaxucb.api.progress import progress_bar, tell
 from jaxucb.arrays import real
+from jaxucb.data.logs import Log, read_log
+from jaxucb.data.sites import load_site, resolve
 from jaxucb.engine import memory
-from jaxucb.engine.likelihood import Logs, Objective, curvature, descend, value_and_gradient
+from jaxucb.engine.progress import progress_bar, tell
 from jaxucb.engine.runtime import numerics, one_blas_thread
-from jaxucb.engine.setup import Setup, build_setup
+from jaxucb.episode.likelihood import Logs, Objective, curvature, descend, value_and_gradient
+from jaxucb.episode.setup import Setup, build_setup
 from jaxucb.errors import InputError, NumericalError
-from jaxucb.io.data.logs import Log, read_log
-from jaxucb.io.data.sites import load_site, resolve
 from jaxucb.scenario import Scenario, ScenarioLike, limits, load_scenario
 from jaxucb.scenario.rules import unresolved_noise
 from jaxucb.text import as_path

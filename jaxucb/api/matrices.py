@@ -6,11 +6,11 @@ import numpy as np
 import scipy.sparse
 from jaxtyping import Float
 
+from jaxucb.data.sites import load_site
 from jaxucb.engine import memory
 from jaxucb.engine.runtime import numerics
 from jaxucb.errors import InputError
 from jaxucb.filters.prior import Prior, build_prior
-from jaxucb.io.data.sites import load_site
 from jaxucb.scenario import ScenarioLike, limits, load_scenario
 from jaxucb.world.grid import Grid
 from jaxucb.world.transport import Transport, build_transport

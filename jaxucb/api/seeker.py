@@ -12,22 +12,22 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 from numpy.typing import ArrayLike
 
-from jaxucb.api.field_data import checked_positions, checked_readings
-from jaxucb.api.identity import data_digest
 from jaxucb.arrays import Step, is_key, plain_array
-from jaxucb.engine.episode import Trial
+from jaxucb.data.sites import load_site, resolve
+from jaxucb.engine.field_data import checked_positions, checked_readings
+from jaxucb.engine.identity import data_digest
 from jaxucb.engine.planning import Point, plan
 from jaxucb.engine.runtime import numerics, one_blas_thread
-from jaxucb.engine.setup import Setup
-from jaxucb.engine.team import Choice, Team, decide, init_team, learn, per_belief
+from jaxucb.episode.algorithm import Trial
+from jaxucb.episode.setup import Setup
+from jaxucb.episode.team import Choice, Team, decide, init_team, learn, per_belief
 from jaxucb.errors import InputError, NumericalError, check_format
-from jaxucb.io.archives import read_archive, write_archive
-from jaxucb.io.data.sites import load_site, resolve
 from jaxucb.policies import BUILT_IN, NamedPolicy, PolicyLike, find_policy
 from jaxucb.policies.checking import BAD_TARGET
 from jaxucb.policies.routing import relocate
 from jaxucb.scenario import Scenario, ScenarioLike, from_toml, load_scenario, to_toml, value_of
 from jaxucb.scenario.loading import PATH_KEYS
+from jaxucb.storage.archives import read_archive, write_archive
 from jaxucb.text import as_path
 from jaxucb.world.sensor import Readings
 

@@ -10,11 +10,11 @@ import xarray as xr
 from jaxtyping import Float
 
 from jaxucb.api.jobs import run
-from jaxucb.api.points import Sites
-from jaxucb.api.progress import progress_bar
 from jaxucb.engine.execution import Records, execute
 from jaxucb.engine.memory import parse_size
 from jaxucb.engine.planning import Lane, plan
+from jaxucb.engine.points import Sites
+from jaxucb.engine.progress import progress_bar
 from jaxucb.engine.runtime import find_devices
 from jaxucb.engine.tuning import BRACKET, Vector, minimise
 from jaxucb.errors import InputError

@@ -33,7 +33,7 @@ def tune(
     path = vacant(out or default_folder("tune", loaded, key, policy, iterations, pairs), "tuned.toml", force)
     from jaxucb.analysis import paired
     from jaxucb.cli.output import print_table
-    from jaxucb.io.reports import save_table
+    from jaxucb.storage.reports import save_table
 
     tuned = jaxucb.tune(
         loaded,

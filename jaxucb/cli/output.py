@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from jaxucb.analysis import paired, summarize, swept_keys, verdict
-from jaxucb.io.reports import save_table
 from jaxucb.plots.regret import regret_figure
 from jaxucb.plots.style import save_figure
 from jaxucb.plots.sweep import sweep_figure
+from jaxucb.storage.reports import save_table
 
 _MOST_TIES = 20  # that are spelled out
 _HEADINGS = {

@@ -43,8 +43,8 @@ def animate(
         changed = set(o.overrides(settings, steps=steps, seed=seed))
         policy = _stored_policy(source, scenario, policy, changed)
     loaded = o.scenario_from(source, settings, steps=steps, seed=seed)
-    from jaxucb.api.film import record_film
     from jaxucb.plots.animation import save_gif, snapshot_figure
+    from jaxucb.plots.film import record_film
     from jaxucb.plots.style import save_figure
 
     out = out or default_folder("animate", loaded, policy, trial)
@@ -56,8 +56,8 @@ def animate(
 
 def _stored_policy(results: Results, folder: str, policy: str | None, changed: set[str]) -> str:
     """The policy to show, once it is clear that the stored job can be run again as it was."""
-    from jaxucb.api.identity import data_digest
-    from jaxucb.api.points import Axis, make_points
+    from jaxucb.engine.identity import data_digest
+    from jaxucb.engine.points import Axis, make_points
 
     job = json.loads(results.attrs["job"])
     for _, changes in job["sweep"]:
@@ -86,8 +86,8 @@ def inspect(
         raise InputError(f"--plot needs a name that ends in .png, .pdf or .svg, not {picture}.")
     paths = dict(zip(("flow.path", "flow.v_path"), files, strict=False))
     scenario = load_scenario("paper", {"flow.kind": "file", **paths, **o.overrides(settings)})
-    from jaxucb.io.data.inspection import inspect_flow
-    from jaxucb.io.data.sites import load_site
+    from jaxucb.data.inspection import inspect_flow
+    from jaxucb.data.sites import load_site
 
     found = inspect_flow(scenario.flow)
     if picture:

@@ -1,1 +1,1 @@
-"""One episode under `lax.scan`, batches of them under `vmap`, and jobs of many batches."""
+"""Many trials: batching, planning, memory, devices, hosts, the compile cache, and a job's bookkeeping."""

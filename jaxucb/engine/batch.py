@@ -14,7 +14,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 
 from jaxucb.engine.cache import compilation_cache
-from jaxucb.engine.episode import init_episode, run_segment
+from jaxucb.episode.algorithm import init_episode, run_segment
 from jaxucb.policies import NamedPolicy
 
 Batched = tuple[bool, ...]  # for each leaf of a pytree, whether it has a leading lane axis

@@ -11,7 +11,7 @@ import numpy as np
 from jaxucb.engine.batch import Program, Signature, compile_program
 from jaxucb.engine.planning import Group, Lane
 from jaxucb.engine.runtime import numerics, one_blas_thread
-from jaxucb.engine.scoring import Fault
+from jaxucb.episode.scoring import Fault
 from jaxucb.errors import InputError, NumericalError
 from jaxucb.policies import NamedPolicy
 from jaxucb.policies.checking import BAD_TARGET

@@ -9,11 +9,11 @@ import numpy as np
 from jax.extend.core import Literal
 
 from jaxucb.arrays import Step, plain_array
-from jaxucb.engine.episode import Trial
 from jaxucb.engine.planning import Group
 from jaxucb.engine.runtime import numerics
-from jaxucb.engine.setup import Setup
-from jaxucb.engine.team import decide, init_team
+from jaxucb.episode.algorithm import Trial
+from jaxucb.episode.setup import Setup
+from jaxucb.episode.team import decide, init_team
 from jaxucb.policies.base import Policy
 from jaxucb.version import __version__
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax
 import psutil
 
-from jaxucb.engine.setup import Setup
+from jaxucb.episode.setup import Setup
 from jaxucb.errors import InputError
 
 _SHARE = 0.7  # of free memory that a job may plan to use

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxucb.engine import memory
 from jaxucb.engine.runtime import numerics, usable_cores
-from jaxucb.engine.setup import Setup, build_setup
+from jaxucb.episode.setup import Setup, build_setup
 from jaxucb.errors import InputError
 from jaxucb.filters import choose_filter
 from jaxucb.scenario import Scenario

@@ -13,9 +13,9 @@ from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.figure import Figure
 from PIL import Image
 
-from jaxucb.io.atomic import replacing
 from jaxucb.plots.maps import Map
 from jaxucb.plots.style import literal, new_figure, policy_title
+from jaxucb.storage.atomic import replacing
 from jaxucb.world.site import Site
 
 _SNAPSHOTS = 5

@@ -1,7 +1,7 @@
 import pytest
 
 import jaxucb
-from jaxucb.api.points import make_points, point_notes
+from jaxucb.engine.points import make_points, point_notes
 from tests.helpers import small
 
 

@@ -3,12 +3,12 @@ import numpy as np
 import pytest
 
 import jaxucb
-from jaxucb.api.points import make_points
 from jaxucb.engine import memory, planning
 from jaxucb.engine.batch import batched_episode
 from jaxucb.engine.execution import execute, signature_of
+from jaxucb.engine.points import make_points
 from jaxucb.engine.runtime import numerics
-from jaxucb.engine.setup import build_setup
+from jaxucb.episode.setup import build_setup
 from jaxucb.policies import BUILT_IN
 from jaxucb.policies.ducb import DUCB
 from tests.helpers import assert_same_run, small

@@ -9,7 +9,7 @@ import scipy.stats
 from filterpy.kalman import KalmanFilter
 
 import jaxucb
-from jaxucb.engine.setup import build_setup
+from jaxucb.episode.setup import build_setup
 from jaxucb.world.sensor import Readings
 from jaxucb.world.site import open_water
 from tests import reference

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import jaxucb
-from jaxucb.engine.setup import build_setup
-from jaxucb.engine.team import init_team, learn
+from jaxucb.episode.setup import build_setup
+from jaxucb.episode.team import init_team, learn
 from jaxucb.filters.consensus import consensus
 from jaxucb.policies import BUILT_IN
 from jaxucb.world.site import open_water

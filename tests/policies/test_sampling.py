@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxucb
-from jaxucb.engine.setup import build_setup
+from jaxucb.episode.setup import build_setup
 from jaxucb.policies.selection import best_of_each
 from jaxucb.world.grid import Grid
 from jaxucb.world.sensor import Readings

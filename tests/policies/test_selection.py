@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jaxucb
-from jaxucb.engine.setup import build_setup
+from jaxucb.episode.setup import build_setup
 from jaxucb.world.site import open_water
 from tests import reference
 from tests.helpers import small

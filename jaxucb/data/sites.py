@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxucb.data.currents import load_currents
+from jaxucb.data.layers import Layer
 from jaxucb.errors import InputError
-from jaxucb.io.data.currents import load_currents
-from jaxucb.io.data.layers import Layer
 from jaxucb.scenario import Scenario, load_scenario, value_of
 from jaxucb.scenario.relevance import FLOW_FILE_KEYS
 from jaxucb.world.site import Site, open_water

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import jaxucb
-from jaxucb.api import jobs
-from jaxucb.io import checkpoints
+from jaxucb.engine import job
+from jaxucb.storage import checkpoints
 from tests.helpers import assert_same_run, small
 
 
@@ -91,7 +91,7 @@ def test_two_jobs_never_share_a_folder(tmp_path):
 def test_a_finished_job_is_not_run_again_unless_it_is_damaged(tmp_path, monkeypatch, capsys):
     first = jaxucb.run(small(), out=tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr(jobs, "execute", None)
+        patch.setattr(job, "execute", None)
         assert jaxucb.run(small(), out=tmp_path, progress=True).identical(first)
     assert "already holds this job" in capsys.readouterr().err
     (tmp_path / "results.nc").write_bytes((tmp_path / "results.nc").read_bytes()[:5000])

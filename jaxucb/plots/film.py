@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxucb.api.points import Sites
-from jaxucb.api.progress import progress_bar
 from jaxucb.arrays import real
 from jaxucb.engine.execution import Records, execute
 from jaxucb.engine.planning import plan
+from jaxucb.engine.points import Sites
+from jaxucb.engine.progress import progress_bar
 from jaxucb.engine.runtime import find_devices, numerics
 from jaxucb.plots.animation import Film
 from jaxucb.policies import PolicyLike, find_policy

@@ -8,8 +8,8 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxucb.arrays import Scalar, Step
-from jaxucb.engine.setup import Setup
-from jaxucb.engine.team import Choice, Team, per_belief
+from jaxucb.episode.setup import Setup
+from jaxucb.episode.team import Choice, Team, per_belief
 from jaxucb.policies.belief import Belief, highest_means
 from jaxucb.policies.selection import best_cells
 from jaxucb.world.sensor import Readings

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from jaxucb.io.atomic import write_text
+from jaxucb.storage.atomic import write_text
 
 
 def save_table(table: pd.DataFrame, path: Path) -> None:

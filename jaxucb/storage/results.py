@@ -6,7 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from jaxucb.errors import InputError, check_format
-from jaxucb.io.atomic import replacing
+from jaxucb.storage.atomic import replacing
 from jaxucb.text import as_path, existing_file
 
 FORMAT_VERSION = 1

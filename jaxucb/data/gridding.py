@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from jaxucb.data.conventions import EPOCH, NAMES
+from jaxucb.data.tables import Numbers, Table
 from jaxucb.errors import InputError
-from jaxucb.io.data.conventions import EPOCH, NAMES
-from jaxucb.io.data.tables import Numbers, Table
 from jaxucb.scenario import limits
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float, Int
 
+from jaxucb.data.conventions import attribute, seconds
+from jaxucb.data.formats import read_values
 from jaxucb.errors import InputError
-from jaxucb.io.data.conventions import attribute, seconds
-from jaxucb.io.data.formats import read_values
 from jaxucb.scenario.settings import Flow
 
 

@@ -13,11 +13,11 @@ import numpy as np
 import xarray as xr
 
 from jaxucb.errors import InputError, check_format
-from jaxucb.io import results
-from jaxucb.io.archives import read_archive, write_archive
-from jaxucb.io.atomic import write_text
 from jaxucb.scenario import from_toml, value_of
 from jaxucb.scenario.loading import FIELDS, PATH_KEYS
+from jaxucb.storage import results
+from jaxucb.storage.archives import read_archive, write_archive
+from jaxucb.storage.atomic import write_text
 from jaxucb.version import __version__
 
 FORMAT_VERSION = 1

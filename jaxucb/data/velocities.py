@@ -11,16 +11,16 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from jaxucb.errors import InputError
-from jaxucb.io.data.axes import Layout, find_layout, find_time, plain_units, select_level
-from jaxucb.io.data.conventions import (
+from jaxucb.data.axes import Layout, find_layout, find_time, plain_units, select_level
+from jaxucb.data.conventions import (
     STANDARD_VELOCITIES,
     USUAL_VELOCITIES,
     attribute,
     metres_per_second,
     without_marks,
 )
-from jaxucb.io.data.formats import UNNAMED, is_plain, open_data, read_field
+from jaxucb.data.formats import UNNAMED, is_plain, open_data, read_field
+from jaxucb.errors import InputError
 from jaxucb.scenario.settings import Flow
 
 _FASTEST = 200.0  # m/s. Anything above is an undeclared fill value or a wrong unit.

@@ -2,8 +2,8 @@
 
 import os
 
-from jaxucb.io.atomic import write_text
 from jaxucb.scenario import ScenarioLike, load_scenario, to_toml
+from jaxucb.storage.atomic import write_text
 from jaxucb.text import as_path
 
 

@@ -11,12 +11,12 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from jaxucb.data.conventions import EPOCH, NAMES
+from jaxucb.data.gridding import gridded
+from jaxucb.data.tables import find_table, read_matrix, read_sheet
 from jaxucb.errors import InputError
-from jaxucb.io.archives import DAMAGE
-from jaxucb.io.data.conventions import EPOCH, NAMES
-from jaxucb.io.data.gridding import gridded
-from jaxucb.io.data.tables import find_table, read_matrix, read_sheet
 from jaxucb.scenario import limits
+from jaxucb.storage.archives import DAMAGE
 from jaxucb.text import existing_file
 
 UNNAMED = "matrix"  # the variable of a file that is one bare array

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from jaxucb.api.points import Axis
-from jaxucb.io.checkpoints import Job
+from jaxucb.engine.points import Axis
 from jaxucb.scenario import Scenario, to_toml
+from jaxucb.storage.checkpoints import Job
 from jaxucb.world.site import Site
 
 

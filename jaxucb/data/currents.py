@@ -3,11 +3,11 @@
 import numpy as np
 from jaxtyping import Float
 
+from jaxucb.data.conventions import UPRIGHT_PROJECTIONS
+from jaxucb.data.timeline import Timeline, read_timeline
+from jaxucb.data.velocities import Velocities, open_velocities
+from jaxucb.data.window import Window, find_window
 from jaxucb.errors import InputError
-from jaxucb.io.data.conventions import UPRIGHT_PROJECTIONS
-from jaxucb.io.data.timeline import Timeline, read_timeline
-from jaxucb.io.data.velocities import Velocities, open_velocities
-from jaxucb.io.data.window import Window, find_window
 from jaxucb.scenario import Scenario, limits
 from jaxucb.world.site import Currents, Site
 

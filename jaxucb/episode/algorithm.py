@@ -7,9 +7,9 @@ from jax import lax
 from jaxtyping import Array, Int
 
 from jaxucb.arrays import Purpose, Step, key_for
-from jaxucb.engine.scoring import Record, details, score, traffic
-from jaxucb.engine.setup import Setup
-from jaxucb.engine.team import Team, decide, init_team, learn
+from jaxucb.episode.scoring import Record, details, score, traffic
+from jaxucb.episode.setup import Setup
+from jaxucb.episode.team import Team, decide, init_team, learn
 from jaxucb.policies.base import Policy
 from jaxucb.world.sources import Pollution
 

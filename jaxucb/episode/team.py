@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxucb.arrays import Purpose, RandomKey, Step, key_for, uniform
-from jaxucb.engine.setup import Setup
+from jaxucb.episode.setup import Setup
 from jaxucb.filters.consensus import consensus
 from jaxucb.policies.assignment import Assignment, jacobi
 from jaxucb.policies.base import Policy, Situation

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxucb.errors import InputError
-from jaxucb.io.atomic import replacing
+from jaxucb.storage.atomic import replacing
 from jaxucb.text import existing_file
 
 DAMAGE = (ValueError, KeyError, EOFError, OSError, RuntimeError, SyntaxError, zipfile.BadZipFile, zlib.error)

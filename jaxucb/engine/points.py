@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from jaxucb.data.sites import load_site, resolve, site_key
 from jaxucb.engine.planning import Point
 from jaxucb.errors import InputError
-from jaxucb.io.data.sites import load_site, resolve, site_key
 from jaxucb.scenario import Scenario, known_key, limits, load_scenario
 from jaxucb.scenario.relevance import idle, set_in_vain
 from jaxucb.scenario.rules import cautions

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxucb.data.formats import read_values
+from jaxucb.data.timeline import describe_time
+from jaxucb.data.velocities import open_velocities
 from jaxucb.errors import InputError
-from jaxucb.io.data.formats import read_values
-from jaxucb.io.data.timeline import describe_time
-from jaxucb.io.data.velocities import open_velocities
 from jaxucb.scenario.settings import Flow
 
 

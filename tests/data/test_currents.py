@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import jaxucb
-from jaxucb.io.data.inspection import inspect_flow
-from jaxucb.io.data.sites import load_site
+from jaxucb.data.inspection import inspect_flow
+from jaxucb.data.sites import load_site
 from tests import reference
 from tests.helpers import RADIUS, SMALL, assert_same_run, ocean, on_file
 

@@ -11,8 +11,8 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.ndimage import map_coordinates
 
+from jaxucb.data.axes import Layout
 from jaxucb.errors import InputError
-from jaxucb.io.data.axes import Layout
 
 _EARTH_RADIUS = 6_371_008.8  # m
 _DEFAULT_CELLS = 2500

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from jaxucb.data.conventions import attribute, axis_role, metres
+from jaxucb.data.formats import is_plain, read_values
 from jaxucb.errors import InputError
-from jaxucb.io.data.conventions import attribute, axis_role, metres
-from jaxucb.io.data.formats import is_plain, read_values
 
 Points = Float[np.ndarray, "*grid"]
 

@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
+from jaxucb.data.axes import Layout, find_layout, find_time, select_level
+from jaxucb.data.conventions import axis_role, without_marks
+from jaxucb.data.formats import UNNAMED, open_data, read_field, read_values
+from jaxucb.data.velocities import fields, named_field
+from jaxucb.data.window import Plane, Window, find_window
 from jaxucb.errors import InputError
-from jaxucb.io.data.axes import Layout, find_layout, find_time, select_level
-from jaxucb.io.data.conventions import axis_role, without_marks
-from jaxucb.io.data.formats import UNNAMED, open_data, read_field, read_values
-from jaxucb.io.data.velocities import fields, named_field
-from jaxucb.io.data.window import Plane, Window, find_window
 from jaxucb.world.site import Site
 
 _METRES = {"m": 1, "km": 1000}

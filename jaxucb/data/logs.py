@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from jaxucb.data.tables import Numbers, find_table, read_sheet
 from jaxucb.errors import InputError
-from jaxucb.io.data.tables import Numbers, find_table, read_sheet
 from jaxucb.scenario import limits
 
 _COLUMNS = {"step": ("step",), "row": ("row",), "column": ("column", "col"), "value": ("value", "reading")}

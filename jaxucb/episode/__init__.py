@@ -1,0 +1,1 @@
+"""One trial: its setup, Algorithm 1, the team, scoring and the likelihood."""
