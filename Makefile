@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 
 EXPERIMENTS := reproduce beta tune baselines full_rank grid_size truncation network release emitters \
 	theory policies league fit soak rtofs
-BENCHMARKS := peers scaling commands
+BENCHMARKS := peers accuracy scaling commands
 
 .PHONY: reproduce test test-all lint $(addprefix results/,$(EXPERIMENTS) $(BENCHMARKS))
 

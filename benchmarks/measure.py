@@ -1,36 +1,19 @@
 """Timing in a fresh process, so that each measurement has its own peak memory and compilation."""
 
 import json
-import multiprocessing
 import os
 import platform
-import resource
 import sys
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from jaxucb.engine.scaling import isolated
+
 RESULTS = Path(__file__).resolve().parent.parent / "results"
 RSS_UNIT = 1 if sys.platform == "darwin" else 1024
-
-
-def _with_peak(function: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
-    measured, status = function(*arguments), Path("/proc/self/status")
-    if status.exists():  # on Linux, ru_maxrss starts at the parent's peak
-        peak = 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
-    else:
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * RSS_UNIT
-    return measured | {"peak_mb": peak / 1e6}
-
-
-def isolated(function: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
-    """The parent never loads JAX, so it stays small and leaves a GPU to the child."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_with_peak, function, *arguments).result()
 
 
 def time_engine(overrides: dict[str, Any], budget: int | None = None) -> dict[str, Any]:

@@ -12,8 +12,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
-from benchmarks.measure import RESULTS, describe_machine, isolated, save, time_engine
+from benchmarks.measure import RESULTS, describe_machine, save, time_engine
 from benchmarks.rivals import Dynamax, Filterpy, NumpyDense, NumpyRoot
+from jaxucb.engine.scaling import isolated
 
 N, AGREEMENT_STEPS, DENSE_STEPS = 2500, 4, 25
 RIVALS = {  # name: (filter, steps timed)

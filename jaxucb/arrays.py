@@ -30,7 +30,20 @@ def pytree(cls: type[T]) -> type[T]:
 
 def real(value: Any) -> Array:
     """`value` in the working precision. This is strongly typed, so a scan's carry keeps its type."""
-    return jnp.asarray(value, jnp.zeros(()).dtype)
+    return jnp.asarray(value, jax.dtypes.canonicalize_dtype(float))
+
+
+def stored(arrays: T) -> T:
+    """Compute `arrays` once. XLA would fuse them into what reads them, and recompute them at every reading."""
+    return jax.lax.optimization_barrier(arrays)
+
+
+def squared_lengths(rows: Float[Array, "n width"]) -> Float[Array, " n"]:
+    """Halves are added first. On a CPU, XLA sums up to 32 numbers three times as fast as more."""
+    squares = rows * rows
+    while squares.shape[1] > 32 and squares.shape[1] % 2 == 0:
+        squares = jnp.add(*jnp.split(squares, 2, axis=1))
+    return squares.sum(axis=1) if squares.shape[1] <= 32 else squares @ jnp.ones(squares.shape[1])
 
 
 def in_turn(function: F, enabled: bool) -> F:

@@ -5,6 +5,7 @@ import jax
 import pytest
 
 from jaxucb.cli import main
+from jaxucb.engine import runtime
 from jaxucb.engine.batch import compile_program
 from jaxucb.engine.runtime import one_blas_thread
 
@@ -35,8 +36,13 @@ def _compile(request, monkeypatch, hasty_options):
     if request.node.get_closest_marker("optimised"):
         compile_program.cache_clear()
     else:
+        monkeypatch.setattr(runtime, "compiler_options", lambda device: hasty_options)
         compile = jax.stages.Lowered.compile
-        monkeypatch.setattr(jax.stages.Lowered, "compile", lambda lowered: compile(lowered, hasty_options))
+        monkeypatch.setattr(
+            jax.stages.Lowered,
+            "compile",
+            lambda lowered, options=None: compile(lowered, (options or {}) | hasty_options),
+        )
 
 
 @pytest.fixture

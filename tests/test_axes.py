@@ -23,7 +23,7 @@ for name, changes in {
     "batch-ucb": dict(filter__kind="subspace", filter__forgetting=0.9, sources__kind="emitters"),
     "thompson": dict(filter__kind="dense", network__rounds=2, policy__assignment="jacobi", team__max_speed=2),
     "naive": dict(sources__kind="prior", flow__kind="uniform"),
-    "greedy": dict(policy__separation=3),
+    "greedy": dict(policy__separation=3, filter__kind="local", filter__columns=16, filter__reach=2, team__radius=4),
 }.items():
     policy = BUILT_IN[name].policy
     jax.eval_shape(episode, build_setup(small(**changes), open_water((14, 11)), sequential=True), jnp.int32(0))

@@ -53,6 +53,7 @@ FLAGS = {
     "tune": f"{SIZE} {PLACE} --key --iterations --pairs",
     "fit": "--set --out --force",
     "plot": "",
+    "bench": "--cells --filter --out --max-memory --device",
     "animate": "--policy --set --steps --seed --trial --frames --credit --out",
     "inspect": "--set --json --plot",
 }

@@ -11,19 +11,22 @@ from jaxucb.data.logs import Log, read_log
 from jaxucb.data.sites import load_site, resolve
 from jaxucb.engine import memory
 from jaxucb.engine.progress import progress_bar, tell
-from jaxucb.engine.runtime import numerics, one_blas_thread
+from jaxucb.engine.runtime import jit, numerics, one_blas_thread
 from jaxucb.episode.likelihood import Logs, Objective, curvature, descend, value_and_gradient
 from jaxucb.episode.setup import Setup, build_setup
 from jaxucb.errors import InputError, NumericalError
+from jaxucb.filters import filter_note
 from jaxucb.scenario import Scenario, ScenarioLike, limits, load_scenario
 from jaxucb.scenario.rules import unresolved_noise
 from jaxucb.text import as_path
+from jaxucb.world.clusters import SCATTERED_SLOTS, cluster
 from jaxucb.world.sensor import Readings
 from jaxucb.world.site import Site
 from jaxucb.world.transport import count_substeps
 
 _KEYS = ("flow.diffusivity", "flow.scale", "team.noise_variance")
 _FIRST_STAGE = 16  # steps
+_value_and_gradient = jit(value_and_gradient)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,15 +60,12 @@ def fit(log: str | os.PathLike[str], scenario: ScenarioLike = "paper", *, progre
     while (half := (horizons[0] - first) // 2) >= _FIRST_STAGE:
         horizons.insert(0, first + half)
     with numerics("float64"), one_blas_thread(), progress_bar("fitting", sum(horizons), progress) as advance:
-        setup = build_setup(resolve(covering, site), site, sequential=False)
-        shared, per_lane, _ = memory.needs(setup, "regret", 1)
-        if (size := 4 * (shared + per_lane)) > memory.host_budget():  # the value and three derivatives
-            raise InputError(f"The fit needs {memory.format_size(size)} of memory. Lower grid.shape.")
-        readings, logs = _by_step(entries, site, steps, log), np.log(start)
+        setup = _setup(resolve(covering, site), site, progress)
+        readings, logs = _by_step(entries, site, steps, log, setup.filter.clustered), np.log(start)
         for horizon in horizons:
             last = horizon == steps
             objective = _objective(setup, readings, horizon, anchor=None if last else np.log(start))
-            if not np.isfinite(objective(logs)[0]):
+            if not np.isfinite(np.append(*objective(logs))).all():
                 raise NumericalError(f"The likelihood of {log} is not finite. Match prior.variance to its values.")
             logs, converged = descend(objective, logs, tolerance=1e-3 if last else 0.1)
             advance(horizon)
@@ -76,6 +76,16 @@ def fit(log: str | os.PathLike[str], scenario: ScenarioLike = "paper", *, progre
     finer = {"run.precision": "float64"} if unresolved_noise(scenario, values["team.noise_variance"]) else {}
     fitted = load_scenario(resolve(covering, site), values | finer)
     return Fitted(fitted, values, dict(zip(_KEYS, errors.tolist(), strict=True)), -value, converged)
+
+
+def _setup(scenario: Scenario, site: Site, progress: bool) -> Setup:
+    setup = build_setup(scenario, site, sequential=False)
+    if (size := 4 * memory.needs(setup, "regret", 1).least) > memory.host_budget():  # a value and three derivatives
+        if scenario.filter.kind == "auto":
+            return _setup(load_scenario(scenario, {"filter.kind": "local"}), site, progress)
+        raise InputError(f"The fit needs {memory.format_size(size)} of memory. Lower grid.shape.")
+    tell(filter(None, [filter_note(scenario, setup.filter.prior)]), progress)
+    return setup
 
 
 def _objective(setup: Setup, readings: Readings, horizon: int, anchor: Logs | None) -> Objective:
@@ -91,15 +101,15 @@ def _objective(setup: Setup, readings: Readings, horizon: int, anchor: Logs | No
             readings,
             jnp.int32(horizon),
         )
-        value, gradient = map(np.asarray, value_and_gradient(*arguments))
+        value, gradient = map(np.asarray, _value_and_gradient(*arguments))
         pull = np.zeros(3) if anchor is None else logs - anchor
         return float(value + pull @ pull / 2), gradient + pull
 
     return objective
 
 
-def _by_step(log: Log, site: Site, steps: int, path: object) -> Readings:
-    """The log as arrays shaped (step, slot)."""
+def _by_step(log: Log, site: Site, steps: int, path: object, clustered: bool) -> Readings:
+    """The log as arrays shaped (step, cluster, slot)."""
     rows, columns = site.shape
     bad = (log.rows >= rows) | (log.columns >= columns)
     bad[~bad] = ~site.water[log.rows[~bad], log.columns[~bad]]
@@ -107,16 +117,16 @@ def _by_step(log: Log, site: Site, steps: int, path: object) -> Readings:
         where = f"row {log.rows[bad][0]}, column {log.columns[bad][0]}"
         raise InputError(f"{path} has a reading at {where}, which is land or outside the {rows} x {columns} grid.")
     order = np.argsort(log.steps, kind="stable")
-    step = log.steps[order]
-    slot = np.arange(len(step)) - np.searchsorted(step, step)
-    if steps * (slot.max() + 1) > limits.SLICE_CELLS:
+    places, by_step = np.stack([log.rows, log.columns], axis=1), np.split(order, np.bincount(log.steps).cumsum()[:-1])
+    slots = min(SCATTERED_SLOTS, max(map(len, by_step)))
+    tables = [np.append(some, -1)[cluster(places[some], slots)] if clustered else some[None] for some in by_step]
+    shape = np.max([table.shape for table in tables], axis=0)
+    if steps * shape.prod() > limits.SLICE_CELLS:
         raise InputError(
-            f"{path} has {steps} steps of up to {slot.max() + 1} readings. Their product may be {limits.SLICE_CELLS}."
+            f"{path} has {steps} steps of up to {shape.prod()} readings. Their product may be {limits.SLICE_CELLS}."
         )
-    cells, values, present = np.zeros((3, steps, slot.max() + 1))
-    cells[step, slot], values[step, slot], present[step, slot] = (
-        (log.rows * columns + log.columns)[order],
-        log.values[order],
-        1,
-    )
-    return Readings(jnp.asarray(cells, jnp.int32), real(values), real(present))
+    indices = np.full((steps, *shape), -1)
+    for step, table in enumerate(tables):
+        indices[step, : len(table), : table.shape[1]] = table
+    cells, values = (np.append(part, 0)[indices] for part in (log.rows * columns + log.columns, log.values))
+    return Readings(jnp.asarray(cells, jnp.int32), real(values), real(indices >= 0))

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
@@ -16,8 +17,8 @@ from jaxucb.arrays import Step, is_key, plain_array
 from jaxucb.data.sites import load_site, resolve
 from jaxucb.engine.field_data import checked_positions, checked_readings
 from jaxucb.engine.identity import data_digest
-from jaxucb.engine.planning import Point, plan
-from jaxucb.engine.runtime import numerics, one_blas_thread
+from jaxucb.engine.planning import Point, filter_notes, plan
+from jaxucb.engine.runtime import jit, numerics, one_blas_thread
 from jaxucb.episode.algorithm import Trial
 from jaxucb.episode.setup import Setup
 from jaxucb.episode.team import Choice, Team, decide, init_team, learn, per_belief
@@ -34,34 +35,36 @@ from jaxucb.world.sensor import Readings
 FORMAT_VERSION = 1
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@functools.partial(jit, static_argnums=1)
 def _init(setup: Setup, named: NamedPolicy, trial: Trial) -> Team:
     return init_team(setup, named.policy, setup.trial_key(trial))
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@functools.partial(jit, static_argnums=1)
 def _decide(setup: Setup, named: NamedPolicy, team: Team, step: Step, trial: Trial) -> tuple[Team, Choice]:
     return decide(setup, named.policy, team, step, setup.trial_key(trial))
 
 
-@jax.jit
+@jit
 def _learn(setup: Setup, team: Team, readings: Readings, step: Step, trial: Trial) -> tuple[Team, Bool[Array, ""]]:
     team, _ = learn(setup, team, readings, step, setup.trial_key(trial))
-    return team, jnp.isfinite(_mean(setup, team)).all() & jnp.isfinite(setup.filter.std_bound(team.own)).all()
+    return team, jnp.isfinite(setup.filter.mean(team.common, team.own)).all() & jnp.isfinite(
+        setup.filter.std_bound(team.own)
+    ).all()
 
 
-@jax.jit
+@jit
 def _relocate(setup: Setup, team: Team, positions: Int[Array, " agent"]) -> Team:
     goals = relocate(setup.motion, team.positions, team.goals, positions, setup.sensor.radius)
     return team._replace(positions=positions, goals=goals)
 
 
-@jax.jit
+@jit
 def _mean(setup: Setup, team: Team) -> Float[Array, " cell"]:
     return per_belief(setup, team, lambda belief, own: belief.mean)
 
 
-@jax.jit
+@jit
 def _std(setup: Setup, team: Team) -> Float[Array, " cell"]:
     return per_belief(setup, team, lambda belief, own: belief.std())
 
@@ -84,6 +87,9 @@ class Seeker:
         brief = Point(load_scenario(self._scenario, {"run.steps": 1}), self._site, [0])
         (group,) = plan([brief], "regret", 1, jax.local_devices()[:1], None)  # refuses what cannot fit
         self._setup = group.setup
+        if group.demoted:
+            self._scenario = load_scenario(self._scenario, {"filter.kind": "local"})
+            warnings.warn(". ".join(filter_notes([group])), stacklevel=2)
         self._team = self._call(_init, self._policy, self._trial)
 
     @property
@@ -165,6 +171,8 @@ class Seeker:
             raise InputError(f"{path} was saved with your own policy {header['policy']}. Pass it as `policy`.")
         scenario = _with_moved_files(header["scenario"], Path(path).parent)
         seeker = cls(scenario, policy or header["policy"], trial=header["trial"])
+        if seeker.scenario.filter.kind != scenario.filter.kind:
+            raise InputError(f"The exact filter in {path} needs more memory than is free.")
         if header["data files"] != data_digest([seeker._site]):
             raise InputError(f"The data files of the scenario in {path} have changed since it was saved.")
         fresh = seeker._leaves()

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from jaxucb.cli import optimising, running, viewing
+from jaxucb.cli import benchmarking, optimising, running, viewing
 from jaxucb.errors import InputError, NumericalError
 from jaxucb.version import __version__
 
@@ -19,6 +19,7 @@ for _command in (
     viewing.plot,
     viewing.animate,
     viewing.inspect,
+    benchmarking.bench,
 ):
     app.command()(_command)
 

@@ -14,6 +14,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 
 from jaxucb.engine.cache import compilation_cache
+from jaxucb.engine.runtime import compiler_options
 from jaxucb.episode.algorithm import init_episode, run_segment
 from jaxucb.policies import NamedPolicy
 
@@ -30,6 +31,7 @@ class Signature:
     leaves: tuple[jax.ShapeDtypeStruct, ...]
     batched: Batched
     length: int
+    small: bool  # whether its kernels are too short to be worth splitting between cores
     devices: tuple[jax.Device, ...]
 
 
@@ -50,8 +52,9 @@ def compile_program(signature: Signature) -> Program:
     start, advance, state = batched_episode(signature)
     inputs = _on_devices(signature, signature.leaves, signature.batched)
     start, advance = start.lower(inputs), advance.lower(inputs, state, np.int32(0))
+    options = compiler_options(signature.devices[0], signature.small)
     with compilation_cache():
-        return Program(start.compile(), advance.compile(), signature)
+        return Program(start.compile(options), advance.compile(options), signature)
 
 
 def batched_episode(signature: Signature) -> tuple[Any, Any, list[jax.ShapeDtypeStruct]]:
@@ -81,11 +84,19 @@ def batched_episode(signature: Signature) -> tuple[Any, Any, list[jax.ShapeDtype
         return jax.tree.leaves(after), records
 
     given = list(signature.batched)
-    varying = _batched_outputs(lambda inputs: advance(inputs, start(inputs), np.int32(0))[0], inputs, given)
+    if _alone(signature):
+        varying = [True] * state_tree.num_leaves
+    else:
+        varying = _batched_outputs(lambda inputs: advance(inputs, start(inputs), np.int32(0))[0], inputs, given)
     start_all = jax.jit(_over_lanes(signature, start, (given,), varying))
     advance_all = _over_lanes(signature, advance, (given, varying, False), (varying, True))
     state = _on_devices(signature, jax.eval_shape(start_all, inputs), varying)
     return start_all, jax.jit(advance_all, donate_argnums=1), state
+
+
+def _alone(signature: Signature) -> bool:
+    """Whether a device has one lane. That needs no `vmap`, so branches stay branches and slices are not copied."""
+    return signature.leaves[-1].shape[0] == len(signature.devices)
 
 
 def _axes(batched: Any) -> Any:
@@ -115,7 +126,11 @@ def _on_devices(signature: Signature, leaves: Sequence[Any], batched: Sequence[b
 
 
 def _over_lanes(signature: Signature, function: Callable[..., Any], given: Any, returned: Any) -> Any:
-    mapped = jax.vmap(function, _axes(given), _axes(returned))
+    def unbatched(*arguments: Any) -> Any:
+        lane = jax.tree.map(lambda flag, leaf: leaf[0] if flag else leaf, given, arguments)
+        return jax.tree.map(lambda leaf: leaf[None], function(*lane))
+
+    mapped = unbatched if _alone(signature) else jax.vmap(function, _axes(given), _axes(returned))
     if len(signature.devices) == 1:
         return mapped
     return jax.shard_map(

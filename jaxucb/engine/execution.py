@@ -1,6 +1,5 @@
 """Running the chunks of a plan."""
 
-import math
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -17,14 +16,22 @@ from jaxucb.policies import NamedPolicy
 from jaxucb.policies.checking import BAD_TARGET
 
 Records = dict[str, np.ndarray]  # each shaped (lane, step, ...)
-_SEGMENT = 25  # steps between returns to the host, which report progress and notice Ctrl-C
+
+
+def _segment(group: Group) -> int:
+    """Steps between returns to the host, which report progress and notice Ctrl-C.
+
+    That does not depend on run.steps, so the last segment may overshoot. Costly steps make short segments.
+    """
+    common, own, _ = group.setup.filter.footprint()
+    numbers = common + group.width * own
+    return 25 if numbers < 5e6 else 5 if numbers < 5e7 else 1
 
 
 def signature_of(group: Group, policy: NamedPolicy, level: str, devices: Sequence[jax.Device]) -> Signature:
-    steps = group.scenario.run.steps
     leaves = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in group.inputs(group.lanes[:1]))
-    length = math.ceil(steps / math.ceil(steps / _SEGMENT))
-    return Signature(policy, level, group.tree, leaves, group.batched, length, tuple(devices))
+    small = group.setup.filter.footprint().own < 2e6
+    return Signature(policy, level, group.tree, leaves, group.batched, _segment(group), small, tuple(devices))
 
 
 def program_for(group: Group, policy: NamedPolicy, level: str, devices: Sequence[jax.Device]) -> Program:

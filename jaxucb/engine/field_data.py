@@ -10,6 +10,7 @@ from jaxucb.engine.runtime import numerics
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario, limits
 from jaxucb.scenario.rules import unresolved_noise
+from jaxucb.world.clusters import SCATTERED_SLOTS, SPAN, cluster, is_cluster
 from jaxucb.world.sensor import Readings
 
 Allowed = Bool[np.ndarray, "*grid"]
@@ -18,6 +19,7 @@ Allowed = Bool[np.ndarray, "*grid"]
 def checked_readings(
     scenario: Scenario, water: Allowed, cells: ArrayLike, values: ArrayLike, noise_variance: ArrayLike | None
 ) -> Readings:
+    """Shaped (1, cluster, slot)."""
     where, what = _numbers(cells, "cells"), _numbers(values, "values")
     if where.shape != what.shape or what.size > limits.READINGS_PER_STEP:
         raise InputError(
@@ -28,9 +30,20 @@ def checked_readings(
         raise InputError("A value is infinite or above 1e30. Use NaN for a missing reading.")
     present = ~np.isnan(what)
     parts = _cells(where[present], water, "cells"), what[present], 1 / _noise(scenario, noise_variance, what)[present]
+    if scenario.filter.kind != "local":
+        slots = np.arange(len(parts[0]))[None]
+    else:
+        places = np.stack(np.divmod(parts[0], water.shape[1]), axis=1)
+        slots = np.where(present, present.cumsum().reshape(present.shape) - 1, -1)
+        as_given = slots.ndim == 2 and 0 < slots.shape[1] <= SPAN**2  # a row of readings for each agent
+        if not (as_given and all(is_cluster(places[row[row >= 0]]) for row in slots)):
+            slots = cluster(places, SCATTERED_SLOTS)
     # Sizes go up in powers of two, so that few programs are compiled.
-    padding = 2 ** max(5, (len(parts[0]) - 1).bit_length()) - len(parts[0])
-    cells, values, precisions = (np.pad(part, (0, padding)) for part in parts)
+    room = [max(least, 2 ** (size - 1).bit_length()) for least, size in zip((1, 32), slots.shape, strict=True)]
+    slots = np.pad(
+        slots, [(0, whole - size) for whole, size in zip(room, slots.shape, strict=True)], constant_values=-1
+    )
+    cells, values, precisions = (np.pad(part, (0, 1))[slots[None]] for part in parts)
     with numerics(scenario.run.precision):
         return Readings(jnp.asarray(cells), real(values), real(precisions))
 

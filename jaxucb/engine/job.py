@@ -17,7 +17,7 @@ from jaxucb.engine.execution import Records, execute
 from jaxucb.engine.fingerprint import fingerprint
 from jaxucb.engine.identity import describe_job
 from jaxucb.engine.memory import parse_size
-from jaxucb.engine.planning import Group, Lane, Point, plan
+from jaxucb.engine.planning import Group, Lane, Point, demoted_points, filter_notes, plan
 from jaxucb.engine.points import Axis, make_points, point_notes
 from jaxucb.engine.progress import progress_bar, tell
 from jaxucb.engine.runtime import find_devices
@@ -59,6 +59,7 @@ def run_job(
         for one in policies
     }
     job = describe_job(scenario, axes, origins, level, [point.site for point in points])
+    job["demoted"] = demoted_points(groups)
     folder = None if out is None else Folder(as_path(out, "out"), job)
     collector = Collector(points, [policy.name for policy in policies])
 
@@ -78,13 +79,16 @@ def run_job(
             tell([f"{out} already holds this job, as jaxucb {made_by} ran it. --force runs it again."], progress)
             return finished
         with hosts.together():
+            if folder and (began := folder.demoted()) not in (None, job["demoted"]):
+                groups, job["demoted"] = plan(points, level, len(policies), devices, budget, began), began
+            tell(choices := filter_notes(groups), progress)
             _compute(groups, policies, level, devices, collector, folder, progress)
         with hosts.together():
             if hosts.is_leader():
                 if folder and jax.process_count() > 1:
                     _gather(folder, collector, len(policies) * sum(len(group.lanes) for group in groups))
                 results = collector.dataset({axis.name: axis.labels for axis in axes})
-                results.attrs = _provenance(job, points, groups, devices, notes)
+                results.attrs = _provenance(job, points, groups, devices, [*notes, *choices])
                 if folder:
                     results.attrs["jaxucb_version"] = ", ".join(sorted({__version__, *folder.versions}))
                     folder.finish(results)
@@ -142,7 +146,7 @@ def _provenance(
     separated = any(point.scenario.policy.separation > 1 for point in points)
     return {
         "format_version": FORMAT_VERSION,
-        "scenario": job["scenario"] if job["sweep"] else to_toml(points[0].scenario),
+        "scenario": job["scenario"] if job["sweep"] else to_toml(groups[0].scenario),
         "job": json.dumps(job),
         "filter": ", ".join(dict.fromkeys(group.filter for group in groups)),
         "optimum": "approximate: greedy under policy.separation" if separated else "exact",

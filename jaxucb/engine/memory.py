@@ -21,10 +21,14 @@ class Needs(NamedTuple):
     per_lane: int  # with its recorded output
     recorded: int  # per lane
 
+    @property
+    def least(self) -> int:
+        return self.shared + self.per_lane
+
 
 def needs(setup: Setup, level: str, steps: int) -> Needs:
     number, cells = setup.sensor.radius.dtype.itemsize, setup.grid.size
-    common, own = setup.filter.footprint()
+    common, own, row = setup.filter.footprint()
     holders = 1 if setup.rounds is None else setup.agents
     prior, slots = setup.filter.prior, setup.agents * len(setup.sensor.offsets)
     sources, layers = len(setup.sources.peaks), prior.size // cells
@@ -35,10 +39,13 @@ def needs(setup: Setup, level: str, steps: int) -> Needs:
     if level == "full":
         step += holders * (layers + 1) * cells
     rows = min(slots, 128) + cells // 100 if setup.filter.lazy else 128  # of the basis or covariance at once
-    working = 4 * rows * (prior.rank if setup.filter.lazy else prior.size) + 8 * slots + 16 * prior.size
+    working = 4 * rows * row + 8 * slots + 16 * prior.size
     if level == "full" and setup.filter.lazy:
         working += common
-    lane = holders * (_COPIES * own + working) + (6 * sources + 3 * setup.agents) * cells
+    lane = (
+        holders * (_COPIES * own + working)
+        + (6 * sources + (15 if setup.motion.round_land else 3) * setup.agents) * cells
+    )
     if setup.jacobi_cap is not None:
         lane += 2 * setup.agents**3
     constants = sum(leaf.nbytes for leaf in jax.tree.leaves(setup))

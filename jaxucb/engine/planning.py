@@ -1,7 +1,7 @@
 """Cutting a job into chunks that share compiled programs and fit in memory."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,8 +12,8 @@ from jaxucb.engine import memory
 from jaxucb.engine.runtime import numerics, usable_cores
 from jaxucb.episode.setup import Setup, build_setup
 from jaxucb.errors import InputError
-from jaxucb.filters import choose_filter
-from jaxucb.scenario import Scenario
+from jaxucb.filters import choose_filter, filter_note
+from jaxucb.scenario import Scenario, load_scenario
 from jaxucb.world.site import Site
 
 # Wider chunks spread the cost of the shared basis, and narrower ones lose less work to an interruption.
@@ -45,6 +45,7 @@ class Group:
     needs: memory.Needs
     changes: dict[int, dict[int, Any]] = field(default_factory=dict)
     lanes: list[Lane] = field(default_factory=list)
+    demoted: bool = False
     width: int = 0  # lanes in a chunk
     threads: int = 1  # chunks that run at once
 
@@ -83,31 +84,57 @@ class Group:
 
 
 def plan(
-    points: Sequence[Point], level: str, policies: int, devices: Sequence[jax.Device], budget: int | None
+    points: Sequence[Point],
+    level: str,
+    policies: int,
+    devices: Sequence[jax.Device],
+    budget: int | None,
+    demoted: Collection[int] | None = None,
 ) -> list[Group]:
-    """Group the points and size their chunks, or refuse a job that cannot fit. `budget` is in bytes."""
+    """Group the points and size their chunks, or refuse a job that cannot fit. `budget` is in bytes.
+
+    A point is demoted when its filter is `auto`, and takes `local` because no exact one fits. Give `demoted` to
+    repeat an earlier plan's choices, whatever the memory is now.
+    """
     if budget is None:
         budget = memory.host_budget() if devices[0].platform == "cpu" else min(map(memory.device_budget, devices))
     # The results are rectangular, so every point is padded to the most trials.
     episodes = policies * len(points) * max(len(point.trials) for point in points)
     groups: dict[Any, Group] = {}
     for number, (scenario, site, trials) in enumerate(points):
-        run = scenario.run
-        with numerics(run.precision, devices[0]):
-            setup = build_setup(scenario, site, sequential=devices[0].platform == "cpu")
-        leaves, tree = jax.tree.flatten(setup)
+        group = _group_of_one(scenario, site, level, devices[0])
+        cramped = _sharing(devices) * group.needs.least > budget
+        if scenario.filter.kind == "auto" and (cramped if demoted is None else number in demoted):
+            group = _group_of_one(load_scenario(scenario, {"filter.kind": "local"}), site, level, devices[0])
+            group.demoted = True
         # Lanes with different flows or priors would each need their own basis, which costs more than
         # batching saves. They go to different chunks of one compiled program.
-        basis = scenario.grid, scenario.flow, scenario.prior
-        key = basis, run.steps, run.precision, tree, tuple(leaf.shape for leaf in leaves)
+        key = scenario.grid, scenario.flow, scenario.prior, scenario.run.steps, group.demoted, group.structure
         if key not in groups:
-            kind, needs = choose_filter(scenario, setup.filter.prior), memory.needs(setup, level, run.steps)
-            groups[key] = Group(scenario, kind, jax.tree.structure((setup, 0)), leaves, needs)
-            _require_room(groups[key], episodes, devices, budget)  # now, not after thousands more points
-        groups[key].add(number, leaves, trials)
+            _require_room(group, episodes, devices, budget)  # now, not after thousands more points
+        groups.setdefault(key, group).add(number, group.leaves, trials)
     for group in groups.values():
         _size_chunks(group, devices, budget)
     return list(groups.values())
+
+
+def demoted_points(groups: Sequence[Group]) -> list[int]:
+    return sorted(point for group in groups if group.demoted for point in group.changes)
+
+
+def filter_notes(groups: Sequence[Group]) -> list[str]:
+    """Where a filter is approximate, and where the approximate one would be much faster."""
+    notes = [filter_note(group.scenario, group.setup.filter.prior) for group in groups]
+    if demoted_points(groups):
+        notes.insert(0, 'filter: no exact one fits in memory, so filter.kind = "auto" takes local')
+    return [note for note in dict.fromkeys(notes) if note]
+
+
+def _group_of_one(scenario: Scenario, site: Site, level: str, device: jax.Device) -> Group:
+    with numerics(scenario.run.precision, device):
+        setup = build_setup(scenario, site, sequential=device.platform == "cpu")
+    kind, needs = choose_filter(scenario, setup.filter.prior), memory.needs(setup, level, scenario.run.steps)
+    return Group(scenario, kind, jax.tree.structure((setup, 0)), jax.tree.leaves(setup), needs)
 
 
 def _sharing(devices: Sequence[jax.Device]) -> int:
@@ -116,15 +143,15 @@ def _sharing(devices: Sequence[jax.Device]) -> int:
 
 
 def _require_room(group: Group, episodes: int, devices: Sequence[jax.Device], budget: int) -> None:
-    shared, per_lane, recorded = group.needs
-    if (least := _sharing(devices) * (shared + per_lane)) > budget:
-        smaller = "grid.shape" if group.filter == "dense" else "grid.shape, raise prior.length_scale"
+    if (least := _sharing(devices) * group.needs.least) > budget:
+        other = "" if group.filter == "local" else ' The approximate filter.kind = "local" needs far less.'
         raise InputError(
             f"One trial on the {group.filter} filter needs {memory.format_size(least)} with its recorded "
-            f"output, and {memory.format_size(budget)} can be used. Lower {smaller}, record less or for "
-            "fewer run.steps, or raise --max-memory."
+            f"output, and {memory.format_size(budget)} can be used. Lower grid.shape, record less or for "
+            f"fewer run.steps, or raise --max-memory.{other}"
         )
-    if (results := 2 * episodes * recorded) > (free := memory.host_budget()):  # writing the file takes a second copy
+    # Writing the file takes a second copy.
+    if (results := 2 * episodes * group.needs.recorded) > (free := memory.host_budget()):
         raise InputError(
             f"The results need {memory.format_size(results)} of memory, and {memory.format_size(free)} "
             "can be used. Record less, or lower run.trials, run.steps or the size of the sweep."
@@ -136,6 +163,8 @@ def _size_chunks(group: Group, devices: Sequence[jax.Device], budget: int) -> No
     if on_cpu and len(devices) == 1:  # small matrices keep cores busier as separate chunks than as one
         group.threads = max(1, min(usable_cores(), lanes // _LEAST_PER_THREAD, budget // (shared + per_lane)))
     fitting = (budget // (_sharing(devices) * group.threads) - shared) // per_lane
+    if on_cpu and group.filter == "local":  # its trials share little, and one at a time stays in the cache
+        fitting = 1
     slots = jax.process_count() * group.threads * len(devices)
     rounds = math.ceil(lanes / (slots * min(fitting, _WIDEST["cpu" if on_cpu else "gpu"])))
     group.width = len(devices) * math.ceil(lanes / (slots * rounds))

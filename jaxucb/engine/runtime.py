@@ -3,7 +3,8 @@
 import contextlib
 import functools
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import jax
 from threadpoolctl import ThreadpoolController
@@ -16,6 +17,23 @@ def numerics(precision: str, device: jax.Device | None = None) -> Iterator[None]
     """Work in `precision` on this thread. Without "highest", a GPU would multiply float32 as TF32."""
     with jax.enable_x64(precision == "float64"), jax.default_matmul_precision("highest"), jax.default_device(device):
         yield
+
+
+def compiler_options(device: jax.Device, small: bool = False) -> dict[str, Any]:
+    """For a CPU. Unless its pass is left out, XLA drops the barriers of `arrays.stored` before it fuses.
+
+    Handing a short kernel to another core costs more than running it.
+    """
+    if device.platform != "cpu":
+        return {}
+    passes = "cse_barrier_expander" + ",cpu-parallel-task-assigner" * small
+    return {"xla_disable_hlo_passes": passes, "xla_cpu_enable_concurrency_optimized_scheduler": False}
+
+
+def jit(function: Callable[..., Any], **how: Any) -> Callable[..., Any]:
+    """`jax.jit` with our options for the default device, which is not looked up until the first call."""
+    jitted = functools.cache(lambda **options: jax.jit(function, compiler_options=options or None, **how))
+    return lambda *arguments: jitted(**compiler_options(jax.local_devices()[0]))(*arguments)
 
 
 def one_blas_thread() -> contextlib.AbstractContextManager[object]:

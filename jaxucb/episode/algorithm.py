@@ -25,20 +25,20 @@ def episode_step(
     setup: Setup, policy: Policy, level: str, trial: Trial, state: State, step: Step
 ) -> tuple[State, Record]:
     """The loop is entered at Step 3, since the first positions come from the prior."""
-    pollution, before = state
+    pollution, team = state
     key = setup.trial_key(trial)
 
     # Steps 3 and 4: compute the D-UCB, and update the target positions.
-    team, choice = decide(setup, policy, before, step, key)
+    team, choice = decide(setup, policy, team, step, key)
 
     # Step 1: measure.
     readings = setup.sensor.measure(pollution.field, team.positions, step, key)
 
     # Step 2: run the Kalman consensus filter.
-    wiser, messages = learn(setup, team, readings, step, key)
+    wiser, messages = learn(setup, team, setup.sensor.clusters(readings), step, key)
 
     record = (
-        score(setup, pollution, before, team, choice, step)
+        score(setup, pollution, team, choice)
         | traffic(setup, choice, messages)
         | details(setup, level, pollution, team, readings, step)
     )

@@ -40,7 +40,6 @@ def negative_log_likelihood(
     return lax.fori_loop(0, steps, absorb, (*filter.init(), real(0)))[2]
 
 
-@jax.jit
 def value_and_gradient(logs: Float[Array, " 3"], *arguments: Any) -> tuple[Scalar, Float[Array, " 3"]]:
     """Forward mode keeps no history, so memory does not grow with the length of the log."""
 

@@ -35,7 +35,7 @@ def regret(field: Float[Array, " cell"], best: Int[Array, " agent"], cells: Int[
     return (jnp.sort(field[best]) - jnp.sort(jnp.where(repeated, 0, field[cells]))).sum()
 
 
-def score(setup: Setup, pollution: Pollution, before: Team, team: Team, choice: Choice, step: Step) -> Record:
+def score(setup: Setup, pollution: Pollution, team: Team, choice: Choice) -> Record:
     """The `regret` level, for a `team` that has moved and not yet measured."""
     field, grid, positions = pollution.field, setup.grid, team.positions
 
@@ -56,7 +56,7 @@ def score(setup: Setup, pollution: Pollution, before: Team, team: Team, choice: 
         "regret": regret(field, best, positions),
         "declared_regret": declared.mean(),
         "sources_tracked": (in_range & (heights > 0)).sum(dtype=jnp.int32),
-        "distance": jnp.where(step > 0, setup.motion.distance(before.positions, positions).sum(), 0),
+        "distance": choice.travelled,
         "fault": jnp.select(faults, [jnp.int32(fault) for fault in list(Fault)[1:]], jnp.int32(Fault.NONE)),
     }
     if setup.rounds is not None:

@@ -54,15 +54,16 @@ class Setup:
 def build_setup(scenario: Scenario, site: Site, *, sequential: bool) -> Setup:
     """Call under `numerics`. `sequential` suits a CPU: see `in_turn`."""
     grid, policy, rounds = Grid(jnp.asarray(site.water)), scenario.policy, scenario.network.rounds
-    motion = build_motion(scenario, site, grid)
+    filter = build_filter(scenario, grid, sequential)
+    motion = build_motion(scenario, site, grid, tabulate=not filter.clustered)  # the exact filters are N^2 as it is
     return Setup(
         sources=build_sources(scenario, site),
         initial_field=None if site.initial_field is None else real(site.initial_field.ravel()),
         truth_from_prior=scenario.sources.kind == "prior",
-        sensor=build_sensor(scenario, grid),
+        sensor=build_sensor(scenario, grid, filter.clustered),
         motion=motion,
         model=build_transport(scenario, site),
-        filter=build_filter(scenario, grid, sequential),
+        filter=filter,
         schedule=build_schedule(scenario, int(site.water.sum())),
         separation=real(policy.separation) if policy.separation > 1 else None,  # distinct cells are 1 apart
         raster=build_raster(scenario, np.asarray(motion.navigable).reshape(site.shape)),

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxucb.arrays import Purpose, RandomKey, Step, key_for, uniform
+from jaxucb.arrays import Purpose, RandomKey, Scalar, Step, key_for, uniform
 from jaxucb.episode.setup import Setup
 from jaxucb.filters.consensus import consensus
 from jaxucb.policies.assignment import Assignment, jacobi
@@ -34,6 +35,7 @@ class Choice(NamedTuple):
 
     valid: Bool[Array, ""]  # whether an agent can stand on every target
     assignment: Assignment | None
+    travelled: Scalar
 
 
 def init_team(setup: Setup, policy: Policy, trial_key: RandomKey) -> Team:
@@ -82,45 +84,49 @@ def decide(setup: Setup, policy: Policy, team: Team, step: Step, trial_key: Rand
         # Slow agents would swap distant targets on every step, unless each first asks for the one nearest its goal.
         nearest = None
         if setup.motion.max_speed is not None:
-            nearest = setup.motion.distance(team.goals[:, None], proposed).argmin(axis=1)
+            nearest = setup.motion.charted(team.goals).distance(team.goals[:, None], proposed).argmin(axis=1)
         assignment = jacobi(proposed, scores, setup.network, team.positions, setup.jacobi_cap, key, nearest)
         targets = assignment.targets
 
-    positions, goals = _travel(setup, team, targets, step, steers)
-    return team._replace(own=own, memory=memory, positions=positions, goals=goals), Choice(valid, assignment)
+    positions, goals, travelled = _travel(setup, team, targets, step, steers)
+    return team._replace(own=own, memory=memory, positions=positions, goals=goals), Choice(valid, assignment, travelled)
 
 
 def learn(
     setup: Setup, team: Team, readings: Readings, step: Step, trial_key: RandomKey
 ) -> tuple[Team, Int[Array, ""] | None]:
-    """Step 2 of Algorithm 1: fuse the readings, update and predict. Also counts the messages sent."""
+    """Step 2 of Algorithm 1: fuse the readings, update and predict. Also counts the messages sent.
+
+    The readings are shaped (agent, cluster, slot). With one shared belief, the first axis may have any length.
+    """
     filter, stencil = setup.filter, setup.model.stencil(step)
     advanced = filter.advance(team.common, stencil)
 
     def kalman(own: Any, precisions: Array) -> Any:
-        flat = Readings(readings.cells.ravel(), readings.values.ravel(), precisions.ravel())
-        return filter.predict(advanced, filter.update(team.common, own, flat)[0], stencil)
+        clusters = Readings(*(lax.collapse(part, 0, 2) for part in (readings.cells, readings.values, precisions)))
+        return filter.predict(advanced, filter.update(team.common, own, clusters)[0], stencil)
 
     if setup.rounds is None or setup.network is None:
         return team._replace(common=advanced, own=kalman(team.own, readings.precisions)), None
     key = key_for(trial_key, step, Purpose.LINKS)
     weights, messages = consensus(setup.network, setup.rounds, team.positions, key)
-    own = jax.vmap(kalman)(team.own, weights[:, :, None] * readings.precisions[None])
+    own = jax.vmap(kalman)(team.own, weights[:, :, None, None] * readings.precisions[None])
     return team._replace(common=advanced, own=own), messages
 
 
 def _travel(
     setup: Setup, team: Team, targets: Int[Array, " agent"], step: Step, steers: bool
-) -> tuple[Int[Array, " agent"], Int[Array, " agent"]]:
-    """New positions and goals."""
-    motion, goals = setup.motion, targets
+) -> tuple[Int[Array, " agent"], Int[Array, " agent"], Scalar]:
+    """New positions and goals, and the distance that the team has covered."""
+    motion, goals = setup.motion.charted(team.positions, team.goals, targets), targets
     if motion.max_speed is not None and not steers:
         if setup.network is None:  # matching needs someone who sees the whole team
             targets = match(motion, team.goals, targets)
         goals = commit(motion, team.positions, team.goals, targets, setup.sensor.radius)
     first = goals if motion.start is None else motion.start
     positions = jnp.where(step == 0, first, motion.move(team.positions, goals))
-    return positions, goals if steers else jnp.where(step == 0, first, goals)
+    travelled = jnp.where(step > 0, motion.distance(team.positions, positions).sum(), 0)
+    return positions, goals if steers else jnp.where(step == 0, first, goals), travelled
 
 
 def _situation(

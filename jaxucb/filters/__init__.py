@@ -6,14 +6,17 @@ from jaxucb.arrays import Scalar, real
 from jaxucb.filters.base import Filter
 from jaxucb.filters.dense import Dense
 from jaxucb.filters.prior import Prior, build_prior
+from jaxucb.filters.sizing import build_local, local_size
 from jaxucb.filters.subspace import Subspace
 from jaxucb.scenario import Scenario
 from jaxucb.world.grid import Grid
 
-FILTERS: dict[str, Callable[[Prior, Scalar | None, Scalar | None, bool], Filter]] = {
-    "dense": Dense,
-    "subspace": lambda prior, forgetting, _, sequential: Subspace(prior, forgetting, sequential),
+FILTERS: dict[str, Callable[[Scenario, Prior, Scalar | None, Scalar | None, bool], Filter]] = {
+    "dense": lambda _, *parts: Dense(*parts),
+    "subspace": lambda _, prior, forgetting, noise, sequential: Subspace(prior, forgetting, sequential),
+    "local": build_local,
 }
+_WORTH_A_NOTE = 10  # times as fast
 
 
 def choose_filter(scenario: Scenario, prior: Prior) -> str:
@@ -30,5 +33,23 @@ def build_filter(scenario: Scenario, grid: Grid, sequential: bool) -> Filter:
     prior = build_prior(scenario, grid)
     forgetting, noise = scenario.filter.forgetting, scenario.modelled_process_noise
     return FILTERS[choose_filter(scenario, prior)](
-        prior, real(forgetting) if forgetting < 1 else None, real(noise) if noise else None, sequential
+        scenario, prior, real(forgetting) if forgetting < 1 else None, real(noise) if noise else None, sequential
     )
+
+
+def filter_note(scenario: Scenario, prior: Prior) -> str | None:
+    """That the filter is approximate, or that the approximate one would be much faster."""
+    kind, (columns, reach) = choose_filter(scenario, prior), local_size(scenario, prior)
+    if kind == "local":
+        return f"filter: local, which is approximate, with filter.columns = {columns} and filter.reach = {reach}"
+    size, rank = prior.size, prior.rank
+    # Microseconds for a trial's step on one core, fitted to `jaxucb bench`. Only their ratio counts.
+    local = 150 + 0.003 * size * columns
+    if kind == "dense":
+        exact = 0.01 * size**2
+    else:
+        exact = 0.008 * rank**2 + 0.003 * size * rank / min(scenario.run.trials, 16)
+        exact += 5e-5 * rank**3 * (scenario.filter.forgetting < 1)
+    if scenario.filter.kind != "auto" or exact < _WORTH_A_NOTE * local:
+        return None
+    return f'filter: {kind}, which is exact. The approximate filter.kind = "local" would be over ten times as fast'

@@ -7,7 +7,7 @@ A filter keeps two things. `common` does not depend on any reading, so one copy 
 agent. `own` is what one holder has learned.
 """
 
-from typing import Any, ClassVar, Protocol, runtime_checkable
+from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
@@ -15,13 +15,24 @@ from jaxtyping import Array, Float, Int
 from jaxucb.arrays import RandomKey, Scalar
 from jaxucb.filters.prior import Prior
 from jaxucb.world.sensor import Readings
-from jaxucb.world.transport import Stencil
+from jaxucb.world.stencil import Stencil
+
+
+class Footprint(NamedTuple):
+    """Counts of numbers."""
+
+    common: int
+    own: int
+    row: int  # that a reading takes from them
 
 
 @runtime_checkable
 class Filter(Protocol):
     lazy: ClassVar[bool]
     """Whether `std_bound` may lie above the standard deviation."""
+
+    clustered: ClassVar[bool]
+    """Whether each row of the readings must be a cluster, as `world.clusters` makes them."""
 
     @property
     def prior(self) -> Prior: ...
@@ -34,7 +45,7 @@ class Filter(Protocol):
         """`common` and `own` before any reading."""
 
     def update(self, common: Any, own: Any, readings: Readings) -> tuple[Any, Scalar]:
-        """`own` after flat `readings`, and their log likelihood given all earlier ones."""
+        """`own` after `readings`, and their log likelihood given all earlier ones."""
 
     def advance(self, common: Any, stencil: Stencil) -> Any:
         """`common` one step later."""
@@ -55,13 +66,12 @@ class Filter(Protocol):
     def deviations(self, common: Any, own: Any, key: RandomKey, count: int) -> Float[Array, "count state"]:
         """Draws from N(0, Sigma)."""
 
-    def footprint(self) -> tuple[int, int]:
-        """How many numbers `common` and `own` hold."""
+    def footprint(self) -> Footprint: ...
 
 
 def transition(stencil: Stencil, states: Float[Array, "state *n"]) -> Float[Array, "state *n"]:
     """A @ states. An emission layer stays as it is and adds itself to the concentration."""
-    cells = stencil.weights.shape[-1]
+    cells = stencil.size
     if len(states) == cells:
         return stencil.apply(states)
     return jnp.concatenate([stencil.apply(states[:cells]) + states[cells:], states[cells:]])

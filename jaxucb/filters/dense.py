@@ -8,11 +8,11 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxucb.arrays import RandomKey, Scalar, in_turn, normal, pytree, static
-from jaxucb.filters.base import transition
+from jaxucb.filters.base import Footprint, transition
 from jaxucb.filters.innovation import absorb, invert_lower, log_evidence, weights
 from jaxucb.filters.prior import Prior
 from jaxucb.world.sensor import Readings
-from jaxucb.world.transport import Stencil
+from jaxucb.world.stencil import Stencil
 
 Covariance = Float[Array, "state state"]
 
@@ -31,6 +31,7 @@ class Dense:
     process_noise: Scalar | None
     sequential: bool = static()
     lazy: ClassVar[bool] = False
+    clustered: ClassVar[bool] = False
 
     def init(self) -> tuple[Covariance | None, Moments]:
         covariance = self.prior.covariance()
@@ -81,9 +82,10 @@ class Dense:
         rounding = 16 * size * jnp.finfo(own.mean.dtype).eps * self.prior.std**2
         return normal(key, (count, size)) @ in_turn(_square_root, self.sequential)(own.covariance, rounding).T
 
-    def footprint(self) -> tuple[int, int]:
+    def footprint(self) -> Footprint:
         size = self.prior.size
-        return size * (self.prior.rank if self.forgetting is None else size), size**2  # L is needed at the start
+        common = size * (self.prior.rank if self.forgetting is None else size)  # L is needed at the start
+        return Footprint(common, size**2, size)
 
     def _spread(self, covariance: Covariance, stencil: Stencil) -> Covariance:
         """A Sigma A^T + Q. The second product sweeps each row, since transposing would cost more."""

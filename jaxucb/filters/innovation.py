@@ -1,4 +1,4 @@
-"""The parts of a measurement update that both filters share.
+"""The parts of a measurement update that the filters share.
 
 Readings are scaled by the square root of their precision. Their noise is then the identity, and an
 unused slot is a row of zeros.
@@ -24,7 +24,7 @@ def absorb(
     update: Callable[[T, Readings], tuple[T, Scalar]], own: T, readings: Readings, cells: int
 ) -> tuple[T, Scalar]:
     """Apply `update` to merged readings, a block at a time, and add up the log likelihood."""
-    merged, scatter = merge(readings, cells)
+    merged, scatter = merge(jax.tree.map(jnp.ravel, readings), cells)
     slots = len(merged.cells)
     blocks = -(-slots // _BLOCK)
     if blocks == 1:
@@ -51,8 +51,12 @@ def merge(readings: Readings, size: int) -> tuple[Readings, Scalar]:
     average = empty.at[place].add(precisions / jnp.where(used, total[place], 1) * values, mode="drop")
     merged = Readings(empty.astype(cells.dtype).at[place].set(cells, mode="drop"), average, total)
 
-    normaliser = jnp.log(jnp.where(used, precisions, 1)) - jnp.log(2 * jnp.pi)
-    return merged, jnp.where(used, normaliser - precisions * (values - average[place]) ** 2, 0).sum() / 2
+    return merged, normaliser(precisions) - jnp.where(used, precisions * (values - average[place]) ** 2, 0).sum() / 2
+
+
+def normaliser(precisions: Float[Array, "*slot"]) -> Scalar:
+    """The logarithm of the readings' normalising constants."""
+    return jnp.log(jnp.where(precisions > 0, precisions / (2 * jnp.pi), 1)).sum() / 2
 
 
 def weights(precisions: Float[Array, " slot"]) -> Float[Array, " slot"]:

@@ -48,7 +48,15 @@ class Prior:
         return basis @ basis.T
 
     def sample(self, key: RandomKey) -> Float[Array, " state"]:
-        return self.basis() @ normal(key, (self.rank,))
+        """L times a normal draw, from the 1-D factors."""
+        rows, columns, empty = (
+            self.row_modes,
+            self.column_modes,
+            jnp.zeros((self.row_modes.shape[1], self.column_modes.shape[1])),
+        )
+        scale = self.grid.water / jnp.sqrt(rows**2 @ empty.at[*self.kept].set(1) @ (columns**2).T)
+        draws = normal(key, (self.rank,)).reshape(len(self.stds), -1) * self.stds[:, None]
+        return jnp.stack([scale * (rows @ empty.at[*self.kept].set(layer) @ columns.T) for layer in draws]).ravel()
 
 
 @functools.lru_cache(maxsize=8)

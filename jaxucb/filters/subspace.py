@@ -9,13 +9,13 @@ from typing import ClassVar, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxucb.arrays import RandomKey, Scalar, in_turn, normal, pytree, static
-from jaxucb.filters.base import transition
+from jaxucb.arrays import RandomKey, Scalar, in_turn, normal, pytree, squared_lengths, static
+from jaxucb.filters.base import Footprint, transition
 from jaxucb.filters.downdate import Root, downdate
 from jaxucb.filters.innovation import absorb, log_evidence, weights
 from jaxucb.filters.prior import Prior
 from jaxucb.world.sensor import Readings
-from jaxucb.world.transport import Stencil
+from jaxucb.world.stencil import Stencil
 
 Basis = Float[Array, "state rank"]
 
@@ -38,6 +38,7 @@ class Subspace:
     forgetting: Scalar | None
     sequential: bool = static()
     lazy: ClassVar[bool] = True
+    clustered: ClassVar[bool] = False
 
     def init(self) -> tuple[Span, Factors]:
         basis, rank = self.prior.basis(), self.prior.rank
@@ -90,12 +91,12 @@ class Subspace:
     def deviations(self, common: Span, own: Factors, key: RandomKey, count: int) -> Float[Array, "count state"]:
         return (normal(key, (count, self.prior.rank)) @ own.root.T) @ common.basis.T
 
-    def footprint(self) -> tuple[int, int]:
-        return self.prior.size * self.prior.rank, self.prior.rank**2
+    def footprint(self) -> Footprint:
+        return Footprint(self.prior.size * self.prior.rank, self.prior.rank**2, self.prior.rank)
 
 
 def _lengths(rows: Float[Array, "n rank"]) -> Float[Array, " n"]:
-    return jnp.sqrt(rows**2 @ jnp.ones(rows.shape[1]))  # on a CPU a product beats a reduction
+    return jnp.sqrt(squared_lengths(rows))
 
 
 def _std_where_read(

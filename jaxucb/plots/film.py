@@ -6,9 +6,9 @@ import numpy as np
 
 from jaxucb.arrays import real
 from jaxucb.engine.execution import Records, execute
-from jaxucb.engine.planning import plan
+from jaxucb.engine.planning import filter_notes, plan
 from jaxucb.engine.points import Sites
-from jaxucb.engine.progress import progress_bar
+from jaxucb.engine.progress import progress_bar, tell
 from jaxucb.engine.runtime import find_devices, numerics
 from jaxucb.plots.animation import Film
 from jaxucb.policies import PolicyLike, find_policy
@@ -21,6 +21,7 @@ def record_film(scenario: Scenario, policy: PolicyLike, trial: int, frames: int,
     point, last = Sites().point(scenario, range(trial, trial + 1)), scenario.run.steps - 1
     steps = np.unique(np.round(np.linspace(0, 1, frames) ** 1.5 * last).astype(np.int32))
     (group,) = plan([point], "full", 1, devices, None)
+    tell(filter_notes([group]), progress)
     records: Records = {}
     with progress_bar("running", last + 1, progress) as advance:
         execute(group, group.lanes, named, "full", devices, lambda _, found: records.update(found), advance)

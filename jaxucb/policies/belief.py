@@ -58,7 +58,8 @@ class Belief:
 
     def after_visit(self, cell: Int[Array, ""], agent: Int[Array, ""] | int) -> "Belief":
         """This mean, with the variance that would remain once `agent` had measured at `cell`."""
-        own, _ = self._filter.update(self._common, self._own, self._sensor.footprint(cell, agent))
+        disc = self._sensor.clusters(self._sensor.footprint(cell, agent))
+        own, _ = self._filter.update(self._common, self._own, disc)
         bound = self._bound if self._filter.lazy else self._filter.std_bound(own)[: len(self.mean)]
         return dataclasses.replace(
             self, _own=own, _bound=bound, _exact=jnp.zeros_like(self._exact), _imagined=jnp.array(True)

@@ -21,6 +21,7 @@ _CONDITIONS = {
     **dict.fromkeys(["sources.peaks", "sources.width"], _is("sources.kind", "puffs", "emitters")),
     "sources.variable": _is("sources.kind", "file"),
     "prior.emission_variance": _is("sources.kind", "emitters"),
+    **dict.fromkeys(["filter.columns", "filter.reach"], _is("filter.kind", "local")),
     "policy.beta": _is("policy.schedule", "constant", "log"),
     "policy.growth": _is("policy.schedule", "log"),
     "policy.delta": _is("policy.schedule", "theory"),

@@ -66,7 +66,7 @@ def _team(scenario: Scenario) -> Iterator[str]:
 
 def _filter(scenario: Scenario) -> Iterator[str]:
     if scenario.filter.kind == "subspace" and scenario.modelled_process_noise > 0:
-        yield 'The subspace filter cannot model process noise. Set filter.kind = "auto" or "dense".'
+        yield 'The subspace filter cannot model process noise. Set filter.kind = "auto", "dense" or "local".'
     if scenario.noise_variances and (problem := unresolved_noise(scenario, min(scenario.noise_variances))):
         yield f"team.noise_variance {problem}"
 

@@ -108,7 +108,11 @@ class Prior(Section):
 
 
 class Filter(Section):
-    kind: Annotated[Literal["auto", "subspace", "dense"], Plain] = "auto"
+    kind: Annotated[Literal["auto", "subspace", "dense", "local"], Plain] = "auto"
+    columns: Annotated[Annotated[int, Field(ge=1, le=2 * limits.CELLS)] | Auto, Plain] = setting(
+        "auto", f'"auto", or a whole number from 1 to {2 * limits.CELLS}'
+    )
+    reach: Annotated[Index | Auto, Plain] = setting("auto", '"auto", or a whole number of cells from 0 up')
     forgetting: Number = number(1.0, 0, 1)
     process_noise: Annotated[NonNegative | Auto, Plain] = setting("auto", AUTO_OR_NON_NEGATIVE)
 

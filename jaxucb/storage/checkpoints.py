@@ -59,6 +59,12 @@ class Folder:
         if not self._manifest.exists():
             write_text(self._manifest, json.dumps({"format_version": FORMAT_VERSION, **self._job}, indent=1))
 
+    def demoted(self) -> list[int] | None:
+        """The points that began on the local filter for lack of memory, or None if the job has not begun."""
+        if self._replacing or not self._manifest.exists():
+            return None
+        return json.loads(self._manifest.read_bytes()).get("demoted", [])
+
     def finished(self) -> xr.Dataset | None:
         """The whole result, if it is there and can be read."""
         with contextlib.suppress(InputError):

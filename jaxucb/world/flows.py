@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxucb.arrays import Scalar, pytree, real, static
+from jaxucb.arrays import Scalar, pytree, real, static, stored
 from jaxucb.scenario import Scenario
 from jaxucb.world.site import Site
 
@@ -54,7 +54,7 @@ class Gyre:
         x, y = jnp.linspace(0, 2, columns + 1), jnp.linspace(0, 1, rows + 1)
         sway = _SWAY * jnp.sin(2 * jnp.pi * (time % self.period) / self.period)
         amplitude = self.speed * min(rows, columns / 2) / jnp.pi
-        stream = amplitude * jnp.outer(jnp.sin(jnp.pi * y), jnp.sin(jnp.pi * x * (sway * (x - 2) + 1)))
+        stream = amplitude * jnp.outer(*stored((jnp.sin(jnp.pi * y), jnp.sin(jnp.pi * x * (sway * (x - 2) + 1)))))
         return Faces(-jnp.diff(stream, axis=0), jnp.diff(stream, axis=1))
 
     def top_speed(self) -> float:

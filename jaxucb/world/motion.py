@@ -1,19 +1,23 @@
 """How far an agent can get in one step, around land."""
 
+import dataclasses
 import functools
 import math
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.ndimage
-import scipy.sparse.csgraph
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxucb.arrays import Scalar, pytree, real
+from jaxucb.arrays import Scalar, pytree, real, static
 from jaxucb.errors import InputError
-from jaxucb.scenario import Scenario, limits
+from jaxucb.scenario import Scenario
 from jaxucb.world.grid import Grid
+from jaxucb.world.routes import distances_by_water
 from jaxucb.world.site import Site
+
+_TABULATED_CELLS = 4096
 
 
 @pytree
@@ -22,10 +26,25 @@ class Motion:
     navigable: Bool[Array, " cell"]
     start: Int[Array, " agent"] | None
     max_speed: Scalar | None  # None: agents teleport, as in the paper
-    routes: Float[Array, "cell cell"] | None  # shortest ways by water; None where a straight line serves
+    round_land: bool = static()  # whether ways can be longer than a straight line
+    origins: Int[Array, " origin"] | None = None  # of the rows of `routes`. None: every cell has one
+    routes: Float[Array, "origin cell"] | None = None  # lengths of the shortest ways by water
+
+    def charted(self, *origins: Int[Array, "..."]) -> "Motion":
+        """This motion, ready to give `distance` from any of those cells."""
+        if not self.round_land or (self.routes is not None and self.origins is None):
+            return self
+        cells = jnp.concatenate([part.ravel() for part in origins])
+        return dataclasses.replace(self, origins=cells, routes=distances_by_water(self.grid.water, cells))
 
     def distance(self, first: Int[Array, "*#n"], second: Int[Array, "*#n"]) -> Float[Array, "*n"]:
-        return self.grid.distance(first, second) if self.routes is None else real(self.routes[first, second])
+        """`first` must have been `charted`."""
+        if not self.round_land:
+            return self.grid.distance(first, second)
+        assert self.routes is not None
+        if self.origins is not None:
+            first = jnp.argmax(first.ravel()[:, None] == self.origins[None], axis=1).reshape(first.shape)
+        return self.routes[first, second]
 
     def move(self, positions: Int[Array, " agent"], goals: Int[Array, " agent"]) -> Int[Array, " agent"]:
         """The cell within one step's reach that is nearest each agent's goal."""
@@ -38,29 +57,21 @@ class Motion:
 
 
 @functools.lru_cache(maxsize=1)
-def _routes(site: Site) -> Float[Array, "cell cell"]:
-    """Shortest paths over the eight neighbours, never cutting a corner of land."""
-    water = np.pad(site.water, 1)
-    rows, columns = np.nonzero(site.water)
-    graph = scipy.sparse.lil_array((site.water.size,) * 2)
-    for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
-        row, column = rows + 1, columns + 1
-        clear = water[row + down, column + across] & water[row + down, column] & water[row, column + across]
-        cells = (rows * site.shape[1] + columns)[clear]
-        graph[cells, cells + down * site.shape[1] + across] = math.hypot(down, across)
-    return jnp.asarray(scipy.sparse.csgraph.dijkstra(graph.tocsr(), directed=False), jnp.float32)
+def _all_routes(site: Site, precision: str) -> Float[Array, "cell cell"]:
+    return jax.jit(distances_by_water)(site.water, np.arange(site.water.size, dtype=np.int32))
 
 
-def build_motion(scenario: Scenario, site: Site, grid: Grid) -> Motion:
+def build_motion(scenario: Scenario, site: Site, grid: Grid, tabulate: bool) -> Motion:
+    """With `tabulate`, a small grid's routes are all found now, and not on each step."""
     team, navigable, routes = scenario.team, site.water, None
     limited = math.isfinite(team.max_speed)
-    if limited and not site.water.all():
-        if grid.size > limits.ROUTED_CELLS:
-            raise InputError(f"team.max_speed with land is limited to {limits.ROUTED_CELLS} cells. Lower grid.shape.")
+    if round_land := limited and not site.water.all():
         # Agents that cannot jump stay in one body of water: the one they start in, or else the largest.
         bodies, _ = scipy.ndimage.label(site.water)
         home = bodies[team.start[0]] if team.start else np.bincount(bodies[site.water]).argmax()
-        navigable, routes = site.water & (bodies == home), _routes(site)
+        navigable = site.water & (bodies == home)
+        if tabulate and grid.size <= _TABULATED_CELLS:
+            routes = _all_routes(site, scenario.run.precision)
     for row, column in team.start:
         if not navigable[row, column]:
             raise InputError(f"team.start has [{row}, {column}], which is land or cut off by land.")
@@ -72,5 +83,6 @@ def build_motion(scenario: Scenario, site: Site, grid: Grid) -> Motion:
         jnp.asarray(navigable.ravel()),
         jnp.asarray(start, jnp.int32) if start else None,
         real(team.max_speed) if limited else None,
-        routes,
+        round_land,
+        routes=routes,
     )

@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxucb.arrays import Purpose, RandomKey, Scalar, Step, key_for, normal, pytree, real, uniform
 from jaxucb.scenario import Scenario
+from jaxucb.world.clusters import SPAN, cluster, is_cluster
 from jaxucb.world.grid import Grid
 
 
@@ -27,6 +28,7 @@ class Sensor:
     radius: Scalar
     noise_variance: Float[Array, " agent"]
     dropout: Scalar | None
+    tiles: Int[Array, "cluster member"] | None  # the slots of each cluster, if a disc must be cut up
 
     def footprint(self, position: Int[Array, ""], agent: Int[Array, ""] | int) -> Readings:
         """The cells and precisions of one agent's disc. Slots off the grid or on land are unused."""
@@ -40,6 +42,13 @@ class Sensor:
     def footprints(self, positions: Int[Array, " agent"]) -> Readings:
         return jax.vmap(self.footprint)(positions, jnp.arange(len(positions)))
 
+    def clusters(self, discs: Readings) -> Readings:
+        """Discs shaped (..., slot) as readings shaped (..., cluster, slot)."""
+        if self.tiles is None:
+            return jax.tree.map(lambda part: part[..., None, :], discs)
+        cells, values, precisions = (part[..., self.tiles] for part in discs)
+        return Readings(cells, values, precisions * jnp.broadcast_to(self.tiles >= 0, cells.shape))
+
     def measure(
         self, field: Float[Array, " cell"], positions: Int[Array, " agent"], step: Step, trial_key: RandomKey
     ) -> Readings:
@@ -51,14 +60,16 @@ class Sensor:
         return Readings(cells, field[cells] + jnp.sqrt(self.noise_variance)[:, None] * noise, precisions)
 
 
-def build_sensor(scenario: Scenario, grid: Grid) -> Sensor:
+def build_sensor(scenario: Scenario, grid: Grid, clustered: bool) -> Sensor:
     team = scenario.team
     down, across = (min(int(team.radius), side - 1) for side in grid.shape)
     square = np.mgrid[-down : down + 1, -across : across + 1].reshape(2, -1).T
+    offsets = square[(square**2).sum(axis=1) <= team.radius**2]
     return Sensor(
         grid,
-        jnp.asarray(square[(square**2).sum(axis=1) <= team.radius**2], jnp.int32),
+        jnp.asarray(offsets, jnp.int32),
         real(team.radius),
         real(scenario.noise_variances),
         real(team.dropout) if team.dropout else None,
+        jnp.asarray(cluster(offsets, SPAN**2), jnp.int32) if clustered and not is_cluster(offsets) else None,
     )

@@ -49,7 +49,8 @@ def test_tune_refuses_a_key_that_it_cannot_move(key, message):
         jaxucb.tune(small(), [key])
 
 
-def test_fit_recovers_planted_parameters_from_three_times_too_high(cli, tmp_path):
+@pytest.mark.parametrize("kind", ["auto", pytest.param("local", marks=pytest.mark.slow)])
+def test_fit_recovers_planted_parameters_from_three_times_too_high(kind, cli, tmp_path):
     planted = {"flow__diffusivity": 0.02, "flow__scale": 1.0, "team__noise_variance": 0.1}
     scenario = small(**planted, sources__kind="prior", flow__speed=0.1, policy__beta=100, run__steps=100, run__trials=1)
     trial = jaxucb.run(scenario, record="readings").isel(policy=0, trial=0)
@@ -60,6 +61,7 @@ def test_fit_recovers_planted_parameters_from_three_times_too_high(cli, tmp_path
     )
 
     starts = [word for key, value in planted.items() for word in ("--set", f"{key.replace('__', '.')}={3 * value}")]
+    starts += ["--set", f"filter.kind={kind}", "--set", "filter.columns=40", "--set", "filter.reach=8"]
     status, output = cli("fit", "log.csv", *SMALL_OPTIONS, "--set", "flow.speed=0.1", *starts, "--out", "f")
     assert status == 0, output
     fitted = jaxucb.load_scenario(tmp_path / "f/fitted.toml")

@@ -6,7 +6,7 @@ import jaxucb
 from tests.helpers import island, small
 
 
-@pytest.mark.parametrize(("policy", "kind"), [("ducb", "subspace"), ("adasearch", "dense")])
+@pytest.mark.parametrize(("policy", "kind"), [("ducb", "subspace"), ("adasearch", "dense"), ("thompson", "local")])
 def test_a_seeker_reproduces_a_recorded_episode_across_a_save_and_load(policy, kind, tmp_path):
     scenario = small(filter__kind=kind, team__noise_variance=[0.5, 1, 2], team__max_speed=2)
     trial = jaxucb.run(scenario, policy, record="full").isel(policy=0, trial=2)

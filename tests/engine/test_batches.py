@@ -61,7 +61,7 @@ def as_on_a_gpu(monkeypatch):
     monkeypatch.setattr(planning, "build_setup", lambda *given, sequential: build_setup(*given, sequential=False))
 
 
-@pytest.mark.parametrize("kind", ["subspace", "dense"])
+@pytest.mark.parametrize("kind", ["subspace", "dense", "local"])
 @pytest.mark.parametrize("policy", BUILT_IN)
 def test_every_episode_lowers_for_cuda_at_full_precision_with_no_host_call(policy, kind, as_on_a_gpu):
     with numerics("float32"):

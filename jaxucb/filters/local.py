@@ -1,0 +1,173 @@
+"""An approximate filter at O(N) a step: Sigma is X X^T between nearby cells, for a root X of few columns.
+
+X starts as the prior's coloured root, and the stencil carries its columns. A cluster of readings makes Andrews'
+square-root update on a patch around it. With Y = V^-1/2 H X and L L^T = Y Y^T + I,
+
+    mean += taper * X Y^T L^-T L^-1 V^-1/2 (z - H mean),      X -= taper * X Y^T L^-T (L + I)^-1 Y.
+
+With a column for each row of X and no taper, that is `Kalman`.
+"""
+
+import math
+from typing import ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.scipy.linalg import block_diag
+from jaxtyping import Array, Float, Int
+
+from jaxucb.arrays import RandomKey, Scalar, Step, in_turn, normal, pytree, real, squared_lengths, static, stored
+from jaxucb.filters.base import Footprint, transition
+from jaxucb.filters.colouring import Colouring, Factor, spread
+from jaxucb.filters.innovation import invert_lower, log_evidence, merge, normaliser, weights
+from jaxucb.filters.mixing import Root, add_noise, forget
+from jaxucb.filters.patches import Origins, Patches, bounds
+from jaxucb.filters.prior import Prior
+from jaxucb.world.clusters import SPAN
+from jaxucb.world.sensor import Readings
+from jaxucb.world.stencil import Stencil
+
+_HUDDLE = 8  # the most clusters that are ever taken as one
+_HUDDLED_CELLS = 48  # the most cells that they may then cover. Discs of radius 3 on 2 x 2 cells cover 44
+
+
+class Surroundings(NamedTuple):
+    step: Step
+    origins: Origins | None  # where the taper follows the flow
+    unread: Root | None  # the root that no reading has touched, for forgetting
+    noise: Root | None  # of the process noise at variance 1
+
+
+class Ensemble(NamedTuple):
+    mean: Float[Array, " state"]
+    root: Root
+
+
+@pytree
+class Local:
+    prior: Prior
+    colouring: Colouring | None  # of each layer. None: there are columns enough for the prior's own basis
+    patches: Patches
+    forgetting: Scalar | None
+    process_noise: Scalar | None
+    noise_colouring: Colouring | None
+    columns: int = static()
+    sequential: bool = static()
+    lazy: ClassVar[bool] = False
+    clustered: ClassVar[bool] = True
+
+    def init(self) -> tuple[Surroundings, Ensemble]:
+        grid, size = self.prior.grid, self.prior.size
+        if self.colouring is None:
+            root = self.prior.basis()
+        else:
+            unit = self.colouring.root(grid.water)
+            root = block_diag(*(std * unit for std in self.prior.stds))
+        root = jnp.pad(root, ((0, 0), (0, self.columns - root.shape[1])))
+        noise = None
+        if self.noise_colouring is not None:
+            noise = jnp.pad(self.noise_colouring.root(grid.water), ((0, size - grid.size), (0, 0)))
+        origins = None if self.patches.kinship is None else tuple(real(grid.coordinates(grid.cells)).T)
+        common = Surroundings(jnp.int32(0), origins, None if self.forgetting is None else root, noise)
+        return common, Ensemble(jnp.zeros(size), root)
+
+    def update(self, common: Surroundings, own: Ensemble, readings: Readings) -> tuple[Ensemble, Scalar]:
+        clusters = jax.tree.map(jnp.atleast_2d, readings)
+        return in_turn(_update, self.sequential)(self.patches, common.origins, own, clusters)
+
+    def advance(self, common: Surroundings, stencil: Stencil) -> Surroundings:
+        step, origins, unread, _ = common
+        return common._replace(
+            step=step + 1,
+            origins=None if origins is None else tuple(map(stencil.advective().apply, origins)),
+            unread=None if unread is None else self._spread(unread, stencil, step + 1, common.noise),
+        )
+
+    def predict(self, advanced: Surroundings, own: Ensemble, stencil: Stencil) -> Ensemble:
+        root = self._spread(own.root, stencil, advanced.step, advanced.noise)
+        if advanced.unread is not None and self.forgetting is not None:
+            root = forget(root, advanced.unread, self.forgetting)
+        return Ensemble(transition(stencil, own.mean), root)
+
+    def mean(self, common: Surroundings, own: Ensemble) -> Float[Array, " state"]:
+        return own.mean
+
+    def std(self, common: Surroundings, own: Ensemble, cells: Int[Array, " n"]) -> Float[Array, " n"]:
+        return self.std_bound(own)[cells]
+
+    def std_bound(self, own: Ensemble) -> Float[Array, " state"]:
+        return jnp.sqrt(squared_lengths(own.root))
+
+    def tighten(self, own: Ensemble, bound: Float[Array, " cell"]) -> Ensemble:
+        return own
+
+    def deviations(
+        self, common: Surroundings, own: Ensemble, key: RandomKey, count: int
+    ) -> Float[Array, "count state"]:
+        """One draw for each column would repeat with the colours, so the draws change from patch to patch."""
+        if self.colouring is None:
+            return normal(key, (count, self.columns)) @ own.root.T
+        grid, spacing = self.prior.grid, max(self.patches.shape)
+        rows, columns = (_between_nodes(side, spacing) for side in grid.shape)
+        nodes = [math.ceil(side / spacing) + 1 for side in grid.shape]
+        layers = own.root.reshape(-1, grid.size, self.columns)
+        return lax.map(
+            lambda draws: (layers * spread(rows, columns, draws)[None]).sum(axis=2).ravel(),
+            normal(key, (count, *nodes, self.columns)),
+        )
+
+    def footprint(self) -> Footprint:
+        root = self.prior.size * self.columns
+        return Footprint(root * ((self.forgetting is not None) + (self.process_noise is not None)), root, self.columns)
+
+    def _spread(self, root: Root, stencil: Stencil, step: Step, noise: Root | None) -> Root:
+        root = transition(stencil, root)
+        if noise is None or self.process_noise is None:
+            return root
+        return add_noise(root, jnp.sqrt(self.process_noise) * noise, step)
+
+
+def _between_nodes(side: int, spacing: int) -> Factor:
+    """Weights of the two nearest nodes, whose squares sum to 1."""
+    before, offset = np.divmod(np.arange(side, dtype=np.int32), spacing)
+    angle = np.pi / 2 * offset / spacing
+    return Factor(jnp.asarray([before, before + 1]), real([np.cos(angle), np.sin(angle)]))
+
+
+def _update(patches: Patches, origins: Origins | None, own: Ensemble, clusters: Readings) -> tuple[Ensemble, Scalar]:
+    def one_by_one(own: Ensemble) -> tuple[Ensemble, Scalar]:
+        own, evidence = lax.scan(lambda own, cluster: _absorb(patches, origins, own, cluster), own, clusters)
+        return own, evidence.sum() + normaliser(clusters.precisions)
+
+    if not 1 < len(clusters.cells) <= _HUDDLE:
+        return one_by_one(own)
+    # A team that has gathered on a peak reads nearly the same cells, and then one update serves for all.
+    merged, scatter = merge(jax.tree.map(jnp.ravel, clusters), patches.grid.size)
+    used = merged.precisions > 0
+    low, high = bounds(patches.grid.coordinates(merged.cells), used)
+
+    def as_one(own: Ensemble) -> tuple[Ensemble, Scalar]:
+        own, evidence = _absorb(patches, origins, own, jax.tree.map(lambda part: part[:_HUDDLED_CELLS], merged))
+        return own, evidence + scatter
+
+    return lax.cond((used.sum() <= _HUDDLED_CELLS) & (high - low < SPAN + 2).all(), as_one, one_by_one, own)
+
+
+def _absorb(patches: Patches, origins: Origins | None, own: Ensemble, cluster: Readings) -> tuple[Ensemble, Scalar]:
+    cells, weight, identity = cluster.cells, weights(cluster.precisions), jnp.eye(len(cluster.cells))
+    seen = weight[:, None] * own.root[cells]
+    lower = jnp.linalg.cholesky(seen @ seen.T + identity)
+    whitener = invert_lower(lower)
+    surprise = whitener @ (weight * (cluster.values - own.mean[cells]))
+    towards, away = stored((whitener @ seen, invert_lower(lower + identity) @ seen))
+
+    corner, taper = stored(patches.around(cluster, origins))
+    root, taper = stored(patches.take(own.root, corner)), taper[None, :, :, None]
+    change = stored(jnp.einsum("lrce,se,sf->lrcf", root, towards, away))
+    mean = patches.take(own.mean[:, None], corner) + taper * stored(root @ (surprise @ towards))[..., None]
+    updated = Ensemble(
+        patches.put(own.mean[:, None], corner, mean)[:, 0], patches.put(own.root, corner, stored(root - taper * change))
+    )
+    return updated, log_evidence(whitener, surprise)

@@ -1,0 +1,48 @@
+"""Adding to a covariance while its square root keeps its columns.
+
+That is exact only for a square root with a column for each row. With fewer, each cell's variance is still exact.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from jaxucb.arrays import Scalar, Step, normal, squared_lengths
+
+Root = Float[Array, "state column"]
+
+
+def add_noise(root: Root, noise: Root, step: Step) -> Root:
+    """A root of X X^T + W W^T. W's columns are shuffled on each step, so that the cross terms average out."""
+    if root.shape[1] >= len(root):
+        return _joined(root, noise)
+    # The same shuffle serves every trial, which keeps the covariance independent of the trial's random numbers.
+    draws = normal(jax.random.fold_in(jax.random.key(0, impl="threefry2x32"), step), (root.shape[1],))
+    shuffle = jnp.sign(draws)[None] * jax.nn.one_hot(jnp.argsort(jnp.abs(draws)), len(draws), dtype=root.dtype)
+    mixed = root + noise @ shuffle
+    return mixed * _sqrt(_ratio(squared_lengths(root) + squared_lengths(noise), squared_lengths(mixed)))[:, None]
+
+
+def forget(root: Root, unread: Root, kept: Scalar) -> Root:
+    """A root of kept X X^T + (1 - kept) U U^T. Each row moves towards U's until it has that variance."""
+    if root.shape[1] >= len(root):
+        return _joined(jnp.sqrt(kept) * root, jnp.sqrt(1 - kept) * unread)
+    towards = unread - root
+    length, overlap = squared_lengths(towards), (root * towards).sum(axis=1)
+    gain = (1 - kept) * jnp.maximum(length + 2 * overlap, 0)
+    share = _ratio(_sqrt(overlap**2 + length * gain) - overlap, length)
+    return root + jnp.clip(share, 0, 1)[:, None] * towards
+
+
+def _joined(first: Root, second: Root) -> Root:
+    return lax.linalg.qr(jnp.concatenate([first, second], axis=1).T, full_matrices=False)[1].T
+
+
+# Both are 0, with a finite derivative, on land.
+def _ratio(top: Array, bottom: Array) -> Array:
+    return jnp.where(bottom > 0, top / jnp.where(bottom > 0, bottom, 1), 0)
+
+
+def _sqrt(values: Array) -> Array:
+    return jnp.where(values > 0, jnp.sqrt(jnp.where(values > 0, values, 1)), 0)
