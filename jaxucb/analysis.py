@@ -62,6 +62,7 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
             "first_detection": found.where(found >= 0, steps).where(steps > 0),
             "distance": total(results, "distance"),
         }
+        | ({"coverage": results["coverage"].astype(float).mean("step")} if "coverage" in results else {})
     )
 
 

@@ -1,6 +1,7 @@
 """The one place where users' paths are checked, and their text files decoded."""
 
 import codecs
+import glob
 import os
 from pathlib import Path
 
@@ -19,6 +20,15 @@ def as_path(given: object, name: str) -> Path:
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"{name} must be a path, not {type(given).__name__}.")
     return Path(given)
+
+
+def matching_files(pattern: str) -> list[Path]:
+    """The path itself if it exists, or else all that it matches. Folders that exist are taken literally."""
+    if os.path.exists(pattern):
+        return [Path(pattern)]
+    folder = next(parent for parent in Path(pattern).absolute().parents if parent.exists())
+    rest = str(Path(pattern).absolute().relative_to(folder))
+    return [folder / name for name in sorted(glob.glob(rest, root_dir=folder, recursive=True))]
 
 
 def existing_file(path: str | Path, max_bytes: float = float("inf")) -> Path:

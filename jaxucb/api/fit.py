@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxucb.arrays import real
 from jaxucb.data.logs import Log, read_log
-from jaxucb.data.sites import load_site, resolve
+from jaxucb.data.sites import load_site, resolve, site_notes
 from jaxucb.engine import memory
 from jaxucb.engine.progress import progress_bar, tell
 from jaxucb.engine.runtime import jit, numerics, one_blas_thread
@@ -45,14 +45,15 @@ def fit(log: str | os.PathLike[str], scenario: ScenarioLike = "paper", *, progre
 
     The scenario gives the grid, the flow's pattern, the prior and the starting values.
     """
-    scenario, entries = load_scenario(scenario), read_log(as_path(log, "log"))
+    given, entries = load_scenario(scenario), read_log(as_path(log, "log"))
+    steps = int(entries.steps.max()) + 1
+    covering = load_scenario(given, {"run.steps": max(steps, given.run.steps)})
+    site = load_site(covering)
+    scenario = resolve(covering, site)
     start = scenario.flow.diffusivity, scenario.flow.scale, float(np.mean(scenario.noise_variances))
     if 0 in start:
         raise InputError(f"{_KEYS[start.index(0)]} is fitted by ratios, so it needs a starting value above 0.")
-    steps = int(entries.steps.max()) + 1
-    covering = load_scenario(scenario, {"run.steps": max(steps, scenario.run.steps)})
-    site = load_site(covering)
-    tell(site.notes, progress)
+    tell(site_notes(covering, site), progress)
 
     # A wrong flow misplaces the field more with every step, which makes local minima. So the fit starts on
     # the first steps alone, and each stage doubles the horizon.
@@ -60,7 +61,7 @@ def fit(log: str | os.PathLike[str], scenario: ScenarioLike = "paper", *, progre
     while (half := (horizons[0] - first) // 2) >= _FIRST_STAGE:
         horizons.insert(0, first + half)
     with numerics("float64"), one_blas_thread(), progress_bar("fitting", sum(horizons), progress) as advance:
-        setup = _setup(resolve(covering, site), site, progress)
+        setup = _setup(scenario, site, progress)
         readings, logs = _by_step(entries, site, steps, log, setup.filter.clustered), np.log(start)
         for horizon in horizons:
             last = horizon == steps
@@ -74,7 +75,7 @@ def fit(log: str | os.PathLike[str], scenario: ScenarioLike = "paper", *, progre
     errors = np.sqrt(directions**2 @ (1 / np.maximum(strengths, 1e-6)))
     values = dict(zip(_KEYS, np.exp(logs).tolist(), strict=True))
     finer = {"run.precision": "float64"} if unresolved_noise(scenario, values["team.noise_variance"]) else {}
-    fitted = load_scenario(resolve(covering, site), values | finer)
+    fitted = load_scenario(scenario, values | finer)
     return Fitted(fitted, values, dict(zip(_KEYS, errors.tolist(), strict=True)), -value, converged)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 from jaxtyping import Float
 
-from jaxucb.data.sites import load_site
+from jaxucb.data.sites import load_site, resolve
 from jaxucb.engine import memory
 from jaxucb.engine.runtime import numerics
 from jaxucb.errors import InputError
@@ -32,7 +32,8 @@ def transition_matrix(scenario: ScenarioLike, k: int) -> scipy.sparse.csr_array:
 def prior_covariance(scenario: ScenarioLike) -> Float[np.ndarray, "cell cell"]:
     """The covariance of the concentration that the filter starts from, after `prior.tolerance`."""
     scenario = load_scenario(scenario)
-    water = load_site(scenario).water
+    site = load_site(scenario)
+    scenario, water = resolve(scenario, site), site.water
     if (size := 3 * 8 * water.size**2) > memory.host_budget():
         raise InputError(f"The prior covariance of {water.size} cells needs {memory.format_size(size)}.")
     with numerics("float64"):

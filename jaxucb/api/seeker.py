@@ -13,8 +13,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 from numpy.typing import ArrayLike
 
-from jaxucb.arrays import Step, is_key, plain_array
+from jaxucb.arrays import Scalar, Step, is_key, plain_array
 from jaxucb.data.sites import load_site, resolve
+from jaxucb.engine import calibration
 from jaxucb.engine.field_data import checked_positions, checked_readings
 from jaxucb.engine.identity import data_digest
 from jaxucb.engine.planning import Point, filter_notes, plan
@@ -26,10 +27,10 @@ from jaxucb.errors import InputError, NumericalError, check_format
 from jaxucb.policies import BUILT_IN, NamedPolicy, PolicyLike, find_policy
 from jaxucb.policies.checking import BAD_TARGET
 from jaxucb.policies.routing import relocate
-from jaxucb.scenario import Scenario, ScenarioLike, from_toml, load_scenario, to_toml, value_of
-from jaxucb.scenario.loading import PATH_KEYS
+from jaxucb.scenario import Scenario, ScenarioLike, from_toml, load_scenario, to_toml
+from jaxucb.scenario.loading import files_of
 from jaxucb.storage.archives import read_archive, write_archive
-from jaxucb.text import as_path
+from jaxucb.text import as_path, matching_files
 from jaxucb.world.sensor import Readings
 
 FORMAT_VERSION = 1
@@ -46,11 +47,12 @@ def _decide(setup: Setup, named: NamedPolicy, team: Team, step: Step, trial: Tri
 
 
 @jit
-def _learn(setup: Setup, team: Team, readings: Readings, step: Step, trial: Trial) -> tuple[Team, Bool[Array, ""]]:
-    team, _ = learn(setup, team, readings, step, setup.trial_key(trial))
-    return team, jnp.isfinite(setup.filter.mean(team.common, team.own)).all() & jnp.isfinite(
-        setup.filter.std_bound(team.own)
-    ).all()
+def _learn(
+    setup: Setup, team: Team, readings: Readings, step: Step, trial: Trial
+) -> tuple[Team, Bool[Array, ""], Scalar]:
+    team, lesson = learn(setup, team, readings, step, setup.trial_key(trial))
+    moments = setup.filter.mean(team.common, team.own), setup.filter.std_bound(team.own)
+    return team, jnp.isfinite(jnp.stack(moments)).all(), lesson.evidence.excess
 
 
 @jit
@@ -83,7 +85,7 @@ class Seeker:
             raise InputError(f"trial must be a whole number from 0, not {trial!r}.")
         self._site = load_site(given)
         self._scenario, self._policy = resolve(given, self._site), find_policy(policy)
-        self._trial, self._step, self._asked = int(trial), 0, False
+        self._trial, self._step, self._asked, self._suspicion = int(trial), 0, False, 0.0
         brief = Point(load_scenario(self._scenario, {"run.steps": 1}), self._site, [0])
         (group,) = plan([brief], "regret", 1, jax.local_devices()[:1], None)  # refuses what cannot fit
         self._setup = group.setup
@@ -136,13 +138,20 @@ class Seeker:
         if positions is not None:
             stands = checked_positions(positions, np.asarray(self._setup.motion.navigable), self._setup.agents)
             team = self._call(_relocate, team, stands)
-        team, finite = self._call(_learn, team, readings, np.int32(self._step), self._trial)
+        team, finite, excess = self._call(_learn, team, readings, np.int32(self._step), self._trial)
         if not finite:
             raise NumericalError(
                 f"The readings of step {self._step} made the belief non-finite, and were not taken. Check "
                 'their scale, or set run.precision = "float64".'
             )
-        self._team, self._step, self._asked = team, self._step + 1, False
+        suspicion = calibration.suspicion(self._suspicion, float(excess))
+        if self._suspicion < calibration.ALARM <= suspicion:
+            warnings.warn(
+                f"The filter is overconfident: up to step {self._step}, the readings have kept surprising it. "
+                + calibration.remedy(self._scenario),
+                stacklevel=2,
+            )
+        self._team, self._step, self._asked, self._suspicion = team, self._step + 1, False, suspicion
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state to one file, atomically."""
@@ -156,6 +165,7 @@ class Seeker:
             "trial": self._trial,
             "step": self._step,
             "asked": self._asked,
+            "suspicion": self._suspicion,
         }
         arrays = {name: plain_array(leaf) for name, leaf in self._leaves().items()}
         write_archive(as_path(path, "path"), header, arrays)
@@ -187,6 +197,7 @@ class Seeker:
         ]
         seeker._team = jax.tree.unflatten(jax.tree.structure(seeker._team), leaves)
         seeker._step, seeker._asked = header["step"], header["asked"]
+        seeker._suspicion = header.get("suspicion", 0.0)
         return seeker
 
     def _leaves(self) -> dict[str, Any]:
@@ -211,6 +222,12 @@ class Seeker:
 def _with_moved_files(scenario_text: str, folder: Path) -> Scenario:
     """A data file that is no longer at its path is looked for in `folder`."""
     scenario = from_toml(scenario_text)
-    paths = {key: Path(value_of(scenario, key)) for key in PATH_KEYS if value_of(scenario, key)}
-    beside = {key: folder / path.name for key, path in paths.items() if not path.exists()}
-    return load_scenario(scenario, {key: path for key, path in beside.items() if path.exists()})
+
+    def found(path: str) -> str:
+        beside = str(folder / Path(path).name)
+        return beside if not matching_files(path) and matching_files(beside) else path
+
+    files = files_of(scenario).items()
+    return load_scenario(
+        scenario, {key: found(paths) if isinstance(paths, str) else list(map(found, paths)) for key, paths in files}
+    )

@@ -1,6 +1,7 @@
 """Options that several commands share, and their parsing."""
 
 import re
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ from typer import Argument, Option
 
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario, ScenarioLike, known_key, load_scenario, parse_value
-from jaxucb.scenario.loading import BUILT_IN, FIELDS
+from jaxucb.scenario.loading import BUILT_IN, FIELDS, field_key, is_empty
 
 _JOB, _HOSTS = "Running", "Several hosts"
 _POLICY = "ducb, adasearch, naive, greedy, batch-ucb, thompson, or your own as module:name."
@@ -43,14 +44,15 @@ def split_setting(text: str) -> tuple[str, str]:
 def typed_value(key: str, text: str) -> Any:
     """A path or a name that happens to look like a number stays text."""
     value = parse_value(text)
-    return text if FIELDS[key].annotation is str and not isinstance(value, str) else value
+    textual = FIELDS[field_key(key)].annotation in (str, str | tuple[str, ...])
+    return text if textual and not isinstance(value, str | list) else value
 
 
 def value_list(key: str, text: str) -> list[Any]:
     """Split at the commas that lie outside brackets and quotes."""
     items, depth = [""], 0
     for token in re.findall(r'"[^"]*"|.', text):
-        depth += (token == "[") - (token == "]")
+        depth += (token in "[{") - (token in "]}")
         if token == "," and depth == 0:
             items.append("")
         else:
@@ -67,4 +69,6 @@ def overrides(settings: list[str] | None, **run: str | None) -> dict[str, Any]:
 
 
 def scenario_from(source: ScenarioLike, settings: list[str] | None, **run: str | None) -> Scenario:
+    if isinstance(source, str) and is_empty(source):
+        print(f"{source} is empty, so every key has its default.", file=sys.stderr)
     return load_scenario(source, overrides(settings, **run))

@@ -19,6 +19,7 @@ _HEADINGS = {
     "cumulative_declared_regret": "declared",
     "final_regret": "final regret",
     "sources_tracked": "sources tracked",
+    "coverage": "coverage",
     "regret_difference": "cumulative regret",
     "declared_regret_difference": "declared",
 }

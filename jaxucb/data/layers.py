@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from jaxucb.data.axes import Layout, find_layout, find_time, select_level
-from jaxucb.data.conventions import axis_role, without_marks
+from jaxucb.data.conventions import USUAL_VELOCITIES, axis_role, without_marks
 from jaxucb.data.formats import UNNAMED, open_data, read_field, read_values
 from jaxucb.data.velocities import fields, named_field
 from jaxucb.data.window import Plane, Window, find_window
@@ -19,7 +19,7 @@ class Layer:
 
     def __init__(self, path: str, variable: str, key: str) -> None:
         with open_data(path) as dataset:
-            array = named_field(dataset, variable or _only_field(dataset, path, key), key)
+            array = named_field(dataset, variable or only_field(dataset, path, key), key)
             self.path, self.name, self.layout = path, str(array.name), find_layout(dataset, array)
             if (time := find_time(dataset, array, self.layout)) is not None:
                 array = array.isel({time.dims[0]: int(read_values(time).argmin())})
@@ -47,13 +47,16 @@ class Layer:
             return self.values
         return find_window(self.layout, "all", []).crop(self.values)
 
-    def on(self, site: Site, flow: Window | None) -> Plane:
+    def on(self, site: Site, flow: Window | None, stretch: bool = False) -> Plane:
         """The values on the lattice. `flow` is the window of the flow file, if there is one."""
         if flow is not None:
             if self.layout.x.ndim == 1 and "cells" not in (self.layout.units, site.units):
                 return self._by_coordinates(site)
             if self.values.shape == _size(flow.layout):
                 return flow.resample(flow.crop(self.values), site.shape)
+        if stretch and min(self.values.shape) > 1 and self.values.shape != site.shape:
+            window = find_window(self.layout, "all", [])
+            return window.resample(window.crop(self.values), site.shape)
         if (values := self.upright()).shape != site.shape:
             allowed = f"{site.shape}" + (f", or the flow file's {_size(flow.layout)}" if flow else "")
             raise InputError(f"{self.path} has the shape {values.shape}. It must have grid.shape, {allowed}.")
@@ -82,8 +85,10 @@ def _size(layout: Layout) -> tuple[int, ...]:
     return layout.x.shape if layout.x.ndim == 2 else (len(layout.y), len(layout.x))
 
 
-def _only_field(dataset: xr.Dataset, path: str, key: str) -> str:
+def only_field(dataset: xr.Dataset, path: str, key: str) -> str:
     names = [name for name in fields(dataset) if axis_role(dataset[name]) is None]
+    if len(names) > 1:  # a flow's own file holds its velocities too
+        names = [name for name in names if not any(name.lower() in pair for pair in USUAL_VELOCITIES)] or names
     if len(names) != 1:
         raise InputError(f"{path} holds {', '.join(names) or 'no gridded variable'}. Set {key} to the one to use.")
     return names[0]

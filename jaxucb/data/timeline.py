@@ -31,15 +31,16 @@ class Timeline:
         """The last frame at or before the start."""
         return int(self.frames[np.searchsorted(self.offsets, 0, "right") - 1])
 
-    def needed(self, steps: int, step_seconds: float, after_end: str) -> "Timeline":
+    def needed(self, steps: int, step_seconds: float, after_end: str, truth: bool = False) -> "Timeline":
         """The frames on either side of the middle of each step, with offsets in steps."""
         times = self.offsets if self.in_steps else self.offsets / step_seconds
-        if not self.steady and after_end == "error" and times[-1] < steps * (1 - 1e-6):
+        if not self.steady and after_end == "error" and times[-1] < (steps - truth) * (1 - 1e-6):
             raise InputError(
-                f"The run has {steps} steps, and the flow file ends after {times[-1]:.1f}. Lower run.steps or "
+                f"The run has {steps} steps, and the {'truth' if truth else 'flow'} file ends after "
+                f"{times[-1]:.1f}. Lower run.steps or "
                 'flow.step_seconds, or set flow.after_end to "hold" or "loop".'
             )
-        moments, ends = np.arange(steps) + 0.5, list[int]()
+        moments, ends = np.arange(steps) + 0.5 * (not truth), list[int]()
         if after_end == "loop" and not self.steady:
             moments, ends = times[0] + (moments - times[0]) % np.ptp(times), [0, len(times) - 1]
         after = np.searchsorted(times, moments, "right")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jaxucb.engine.calibration import overconfidence
 from jaxucb.engine.planning import Point
 
 # name: (dimensions after step, meaning)
@@ -16,6 +17,7 @@ VARIABLES = {
     "declared_regret": ((), "regret of the I cells with the highest estimated mean"),
     "sources_tracked": ((), "sources with an agent within sensing range of their peak"),
     "distance": ((), "cells travelled by the whole team to reach this step's positions"),
+    "coverage": ((), "share of the agents' cells whose truth lies in the belief's 95 % interval"),
     "disagreement": ((), "root mean square spread of the agents' estimates"),
     "messages": ((), "messages sent from one agent to a neighbour"),
     "assignment_iterations": ((), "iterations of the Jacobi assignment"),
@@ -65,6 +67,16 @@ class Collector:
             self._arrays[name] = _filled(np.maximum(shape, old.shape).tolist(), np.result_type(old, values))
             self._arrays[name][tuple(map(slice, old.shape))] = old
         return self._arrays[name]
+
+    def warnings(self) -> list[str]:
+        """One for each policy whose filter was overconfident, from the first such point of a sweep."""
+        notes = []
+        for index, policy in enumerate(self._policies if "coverage" in self._arrays else ()):
+            coverages = zip(self._arrays["coverage"][:, index], self._points, strict=True)
+            found = [note for values, point in coverages if (note := overconfidence(values, point.scenario, policy))]
+            where = f" That holds at {len(found)} of the sweep's {len(self._points)} points." * (len(self._points) > 1)
+            notes += [note + where for note in found[:1]]
+        return notes
 
     def dataset(self, swept: Mapping[str, Sequence[Any]]) -> xr.Dataset:
         lead = tuple(map(len, swept.values()))

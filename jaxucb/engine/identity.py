@@ -31,7 +31,8 @@ def data_digest(sites: Iterable[Site]) -> str:
     digest = hashlib.sha256()
     for site in dict.fromkeys(sites):
         flow = site.currents and (site.currents.times, site.currents.along_columns, site.currents.along_rows)
-        for array in (site.water, site.x, site.y, site.initial_field, *(flow or ())):
+        truth = site.truth and (site.truth.times, site.truth.values)
+        for array in (site.water, site.x, site.y, site.initial_field, *(flow or ()), *(truth or ()), site.prior_mean):
             if array is not None:
                 size = float(np.nanmax(np.abs(array))) or 1
                 digest.update(np.round(np.nan_to_num(array) / size * 4093).astype("<i2").tobytes())

@@ -77,6 +77,7 @@ def run_job(
         if finished is not None:
             made_by = finished.attrs.get("jaxucb_version")
             tell([f"{out} already holds this job, as jaxucb {made_by} ran it. --force runs it again."], progress)
+            tell([note for note in finished.attrs.get("inferred", "").splitlines() if note not in notes], progress)
             return finished
         with hosts.together():
             if folder and (began := folder.demoted()) not in (None, job["demoted"]):
@@ -88,7 +89,8 @@ def run_job(
                 if folder and jax.process_count() > 1:
                     _gather(folder, collector, len(policies) * sum(len(group.lanes) for group in groups))
                 results = collector.dataset({axis.name: axis.labels for axis in axes})
-                results.attrs = _provenance(job, points, groups, devices, [*notes, *choices])
+                tell(warnings := collector.warnings(), progress)
+                results.attrs = _provenance(job, points, groups, devices, [*notes, *choices, *warnings])
                 if folder:
                     results.attrs["jaxucb_version"] = ", ".join(sorted({__version__, *folder.versions}))
                     folder.finish(results)

@@ -31,9 +31,9 @@ def needs(setup: Setup, level: str, steps: int) -> Needs:
     common, own, row = setup.filter.footprint()
     holders = 1 if setup.rounds is None else setup.agents
     prior, slots = setup.filter.prior, setup.agents * len(setup.sensor.offsets)
-    sources, layers = len(setup.sources.peaks), prior.size // cells
+    sources, layers = setup.truth.count, prior.size // cells
 
-    step = 8 + setup.agents
+    step = 9 + setup.agents
     if level != "regret":
         step += 2 * slots + layers * cells
     if level == "full":

@@ -27,6 +27,7 @@ class Point(NamedTuple):
     scenario: Scenario
     site: Site
     trials: Sequence[int]
+    notes: Sequence[str] = ()  # of what was inferred from files
 
 
 class Lane(NamedTuple):
@@ -101,7 +102,7 @@ def plan(
     # The results are rectangular, so every point is padded to the most trials.
     episodes = policies * len(points) * max(len(point.trials) for point in points)
     groups: dict[Any, Group] = {}
-    for number, (scenario, site, trials) in enumerate(points):
+    for number, (scenario, site, trials, _) in enumerate(points):
         group = _group_of_one(scenario, site, level, devices[0])
         cramped = _sharing(devices) * group.needs.least > budget
         if scenario.filter.kind == "auto" and (cramped if demoted is None else number in demoted):

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from jaxucb.data.sites import load_site, resolve, site_key
+from jaxucb.data.sites import load_site, resolve, site_key, site_notes
 from jaxucb.engine.planning import Point
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario, known_key, limits, load_scenario
@@ -69,7 +69,8 @@ class Sites:
         key = site_key(scenario)
         if key not in self._loaded:
             self._loaded[key] = load_site(scenario)
-        return Point(resolve(scenario, self._loaded[key]), self._loaded[key], trials)
+        site = self._loaded[key]
+        return Point(resolve(scenario, site), site, trials, site_notes(scenario, site))
 
 
 def make_points(base: Scenario, axes: list[Axis], policies: int) -> list[Point]:
@@ -89,5 +90,5 @@ def make_points(base: Scenario, axes: list[Axis], policies: int) -> list[Point]:
 
 def point_notes(points: list[Point]) -> list[str]:
     """What was inferred from files, any cautions, and the keys that were set in vain. Each is said once."""
-    notes = dict.fromkeys(note for point in points for note in (*point.site.notes, *cautions(point.scenario)))
+    notes = dict.fromkeys(note for point in points for note in (*point.notes, *cautions(point.scenario)))
     return [*notes, *set_in_vain([point.scenario for point in points])]

@@ -6,12 +6,12 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxucb.arrays import Purpose, Step, key_for
+from jaxucb.arrays import Step
 from jaxucb.episode.scoring import Record, details, score, traffic
 from jaxucb.episode.setup import Setup
 from jaxucb.episode.team import Team, decide, init_team, learn
 from jaxucb.policies.base import Policy
-from jaxucb.world.sources import Pollution
+from jaxucb.world.truth import Pollution
 
 Trial = Int[Array, ""]
 
@@ -35,21 +35,19 @@ def episode_step(
     readings = setup.sensor.measure(pollution.field, team.positions, step, key)
 
     # Step 2: run the Kalman consensus filter.
-    wiser, messages = learn(setup, team, setup.sensor.clusters(readings), step, key)
+    wiser, lesson = learn(setup, team, setup.sensor.clusters(readings), step, key)
 
     record = (
         score(setup, pollution, team, choice)
-        | traffic(setup, choice, messages)
+        | traffic(setup, choice, lesson.messages)
         | details(setup, level, pollution, team, readings, step)
     )
-    return State(setup.sources.advance(pollution, step, key), wiser), record
+    return State(setup.truth.advance(pollution, step, key), wiser), record
 
 
 def init_episode(setup: Setup, policy: Policy, trial: Trial) -> State:
-    key, given = setup.trial_key(trial), setup.initial_field
-    if setup.truth_from_prior:
-        given = setup.filter.prior.sample(key_for(key, 0, Purpose.SOURCES))
-    return State(setup.sources.init(key, given), init_team(setup, policy, key))
+    key = setup.trial_key(trial)
+    return State(setup.truth.init(key), init_team(setup, policy, key))
 
 
 def run_segment(

@@ -35,7 +35,7 @@ def negative_log_likelihood(
         own, evidence = filter.update(common, own, Readings(cells, values, present / noise))
         stencil = model.stencil(step)
         common = filter.advance(common, stencil)
-        return common, filter.predict(common, own, stencil), total - evidence
+        return common, filter.predict(common, own, stencil), total - evidence.log_likelihood
 
     return lax.fori_loop(0, steps, absorb, (*filter.init(), real(0)))[2]
 

@@ -7,16 +7,17 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxucb.arrays import Scalar, Step
+from jaxucb.arrays import Scalar, Step, real
 from jaxucb.episode.setup import Setup
 from jaxucb.episode.team import Choice, Team, per_belief
 from jaxucb.policies.belief import Belief, highest_means
 from jaxucb.policies.selection import best_cells
 from jaxucb.world.sensor import Readings
-from jaxucb.world.sources import Pollution
+from jaxucb.world.truth import Pollution
 
 Record = dict[str, Array]
 LEVELS = ("regret", "readings", "full")
+_Z_95 = 1.96
 
 
 class Fault(enum.IntEnum):
@@ -42,12 +43,13 @@ def score(setup: Setup, pollution: Pollution, team: Team, choice: Choice) -> Rec
     def top(values: Array) -> Array:
         return best_cells(values, setup.agents, setup.motion.navigable, grid, setup.separation)
 
-    def declare(belief: Belief, own: Any) -> tuple[Array, Array, Array]:
+    def declare(belief: Belief, own: Any) -> tuple[Array, ...]:
         finite = jnp.isfinite(belief.mean).all() & jnp.isfinite(setup.filter.std_bound(own)).all()
-        return regret(field, best, top(highest_means(belief))), belief.mean, finite
+        covered = jnp.abs(belief.mean[positions] - field[positions]) <= _Z_95 * belief.std(positions)
+        return regret(field, best, top(highest_means(belief))), belief.mean, covered, finite
 
     best = top(field)
-    declared, means, finite = per_belief(setup, team, declare)
+    declared, means, covered, finite = per_belief(setup, team, declare)
     heights, peaks = (part[:, 0] for part in lax.top_k(pollution.plumes, 1))
     in_range = (grid.distance(peaks[:, None], positions[None]) <= setup.sensor.radius).any(axis=1)
     faults = [~jnp.isfinite(field).all(), ~finite.all(), ~choice.valid]
@@ -55,7 +57,8 @@ def score(setup: Setup, pollution: Pollution, team: Team, choice: Choice) -> Rec
         "position": positions,
         "regret": regret(field, best, positions),
         "declared_regret": declared.mean(),
-        "sources_tracked": (in_range & (heights > 0)).sum(dtype=jnp.int32),
+        "sources_tracked": (in_range & (heights != 0)).sum(dtype=jnp.int32),
+        "coverage": real(covered if setup.rounds is None else jnp.diagonal(covered)).mean(),
         "distance": choice.travelled,
         "fault": jnp.select(faults, [jnp.int32(fault) for fault in list(Fault)[1:]], jnp.int32(Fault.NONE)),
     }
@@ -86,13 +89,13 @@ def details(setup: Setup, level: str, pollution: Pollution, team: Team, readings
         "reading": jnp.where(used, readings.values, jnp.nan),
         "field": pollution.field,
     }
-    if setup.sources.continuous:
-        record["emission"] = setup.sources.emission(pollution, step)
+    if (emission := setup.truth.emission(pollution, step)) is not None:
+        record["emission"] = emission
     if level == "full":
         means, record["std"] = per_belief(
             setup, team, lambda belief, own: (setup.filter.mean(team.common, own), belief.std())
         )
         record["mean"] = means[..., : setup.grid.size]
-        if setup.sources.continuous:
+        if means.shape[-1] > setup.grid.size:
             record["emission_mean"] = means[..., setup.grid.size :]
     return record

@@ -3,9 +3,9 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, UInt32
+from jaxtyping import Array, Int, UInt32
 
-from jaxucb.arrays import RandomKey, Scalar, pytree, real, static
+from jaxucb.arrays import RandomKey, Scalar, pytree, real
 from jaxucb.filters import build_filter
 from jaxucb.filters.base import Filter
 from jaxucb.policies.raster import Raster, build_raster
@@ -16,17 +16,16 @@ from jaxucb.world.motion import Motion, build_motion
 from jaxucb.world.network import Network, build_network
 from jaxucb.world.sensor import Sensor, build_sensor
 from jaxucb.world.site import Site
-from jaxucb.world.sources import Sources, build_sources
+from jaxucb.world.sources import build_truth
 from jaxucb.world.transport import Transport, build_transport
+from jaxucb.world.truth import Truth
 
 
 @pytree
 class Setup:
     """A field that is None is a feature that is off, and costs nothing."""
 
-    sources: Sources
-    initial_field: Float[Array, " cell"] | None
-    truth_from_prior: bool = static()
+    truth: Truth
     sensor: Sensor
     motion: Motion
     model: Transport
@@ -54,12 +53,10 @@ class Setup:
 def build_setup(scenario: Scenario, site: Site, *, sequential: bool) -> Setup:
     """Call under `numerics`. `sequential` suits a CPU: see `in_turn`."""
     grid, policy, rounds = Grid(jnp.asarray(site.water)), scenario.policy, scenario.network.rounds
-    filter = build_filter(scenario, grid, sequential)
+    filter = build_filter(scenario, site, grid, sequential)
     motion = build_motion(scenario, site, grid, tabulate=not filter.clustered)  # the exact filters are N^2 as it is
     return Setup(
-        sources=build_sources(scenario, site),
-        initial_field=None if site.initial_field is None else real(site.initial_field.ravel()),
-        truth_from_prior=scenario.sources.kind == "prior",
+        truth=build_truth(scenario, site, filter.prior),
         sensor=build_sensor(scenario, grid, filter.clustered),
         motion=motion,
         model=build_transport(scenario, site),

@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxucb.arrays import Purpose, RandomKey, Scalar, Step, key_for, uniform
 from jaxucb.episode.setup import Setup
 from jaxucb.filters.consensus import consensus
+from jaxucb.filters.innovation import Evidence
 from jaxucb.policies.assignment import Assignment, jacobi
 from jaxucb.policies.base import Policy, Situation
 from jaxucb.policies.belief import Belief, believe, keep_bound
@@ -36,6 +37,13 @@ class Choice(NamedTuple):
     valid: Bool[Array, ""]  # whether an agent can stand on every target
     assignment: Assignment | None
     travelled: Scalar
+
+
+class Lesson(NamedTuple):
+    """Diagnostics of `learn`."""
+
+    evidence: Evidence
+    messages: Int[Array, ""] | None
 
 
 def init_team(setup: Setup, policy: Policy, trial_key: RandomKey) -> Team:
@@ -92,10 +100,8 @@ def decide(setup: Setup, policy: Policy, team: Team, step: Step, trial_key: Rand
     return team._replace(own=own, memory=memory, positions=positions, goals=goals), Choice(valid, assignment, travelled)
 
 
-def learn(
-    setup: Setup, team: Team, readings: Readings, step: Step, trial_key: RandomKey
-) -> tuple[Team, Int[Array, ""] | None]:
-    """Step 2 of Algorithm 1: fuse the readings, update and predict. Also counts the messages sent.
+def learn(setup: Setup, team: Team, readings: Readings, step: Step, trial_key: RandomKey) -> tuple[Team, Lesson]:
+    """Step 2 of Algorithm 1: fuse the readings, update and predict.
 
     The readings are shaped (agent, cluster, slot). With one shared belief, the first axis may have any length.
     """
@@ -104,14 +110,16 @@ def learn(
 
     def kalman(own: Any, precisions: Array) -> Any:
         clusters = Readings(*(lax.collapse(part, 0, 2) for part in (readings.cells, readings.values, precisions)))
-        return filter.predict(advanced, filter.update(team.common, own, clusters)[0], stencil)
+        own, evidence = filter.update(team.common, own, clusters)
+        return filter.predict(advanced, own, stencil), evidence
 
     if setup.rounds is None or setup.network is None:
-        return team._replace(common=advanced, own=kalman(team.own, readings.precisions)), None
+        own, evidence = kalman(team.own, readings.precisions)
+        return team._replace(common=advanced, own=own), Lesson(evidence, None)
     key = key_for(trial_key, step, Purpose.LINKS)
     weights, messages = consensus(setup.network, setup.rounds, team.positions, key)
-    own = jax.vmap(kalman)(team.own, weights[:, :, None, None] * readings.precisions[None])
-    return team._replace(common=advanced, own=own), messages
+    own, evidence = jax.vmap(kalman)(team.own, weights[:, :, None, None] * readings.precisions[None])
+    return team._replace(common=advanced, own=own), Lesson(evidence, messages)
 
 
 def _travel(

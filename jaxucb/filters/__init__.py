@@ -3,16 +3,21 @@
 from collections.abc import Callable
 
 from jaxucb.arrays import Scalar, real
+from jaxucb.filters.adaptation import LearnedNoise
 from jaxucb.filters.base import Filter
 from jaxucb.filters.dense import Dense
+from jaxucb.filters.means import KnownMean, LearnedMean
 from jaxucb.filters.prior import Prior, build_prior
 from jaxucb.filters.sizing import build_local, local_size
 from jaxucb.filters.subspace import Subspace
 from jaxucb.scenario import Scenario
 from jaxucb.world.grid import Grid
+from jaxucb.world.site import Site
 
 FILTERS: dict[str, Callable[[Scenario, Prior, Scalar | None, Scalar | None, bool], Filter]] = {
-    "dense": lambda _, *parts: Dense(*parts),
+    "dense": lambda scenario, prior, forgetting, noise, sequential: Dense(
+        prior, forgetting, noise, real(scenario.process_length_scale), sequential
+    ),
     "subspace": lambda _, prior, forgetting, noise, sequential: Subspace(prior, forgetting, sequential),
     "local": build_local,
 }
@@ -29,12 +34,18 @@ def choose_filter(scenario: Scenario, prior: Prior) -> str:
     return "subspace" if exact and prior.rank <= affordable * prior.size else "dense"
 
 
-def build_filter(scenario: Scenario, grid: Grid, sequential: bool) -> Filter:
+def build_filter(scenario: Scenario, site: Site, grid: Grid, sequential: bool) -> Filter:
     prior = build_prior(scenario, grid)
     forgetting, noise = scenario.filter.forgetting, scenario.modelled_process_noise
-    return FILTERS[choose_filter(scenario, prior)](
+    filter = FILTERS[choose_filter(scenario, prior)](
         scenario, prior, real(forgetting) if forgetting < 1 else None, real(noise) if noise else None, sequential
     )
+    if scenario.prior.mean == "learned":
+        filter = LearnedMean(filter)
+    elif scenario.background or site.prior_mean is not None:
+        field = None if site.prior_mean is None else real(site.prior_mean.ravel())
+        filter = KnownMean(filter, real(scenario.background), field)
+    return LearnedNoise(filter) if scenario.learns_noise else filter
 
 
 def filter_note(scenario: Scenario, prior: Prior) -> str | None:

@@ -4,15 +4,17 @@ In the paper's symbols `mean` is phi-hat, `variance` is the diagonal of Sigma, a
 `update`, then `predict`. With emitters the state is the concentration followed by the emission field.
 
 A filter keeps two things. `common` does not depend on any reading, so one copy serves every trial and
-agent. `own` is what one holder has learned.
+agent. `own` is what one holder has learned. In a filter that wraps no other, it is a named tuple of which only
+the first field depends on the values read, and does so linearly.
 """
 
-from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxucb.arrays import RandomKey, Scalar
+from jaxucb.filters.innovation import Evidence
 from jaxucb.filters.prior import Prior
 from jaxucb.world.sensor import Readings
 from jaxucb.world.stencil import Stencil
@@ -28,11 +30,13 @@ class Footprint(NamedTuple):
 
 @runtime_checkable
 class Filter(Protocol):
-    lazy: ClassVar[bool]
-    """Whether `std_bound` may lie above the standard deviation."""
+    @property
+    def lazy(self) -> bool:
+        """Whether `std_bound` may lie above the standard deviation."""
 
-    clustered: ClassVar[bool]
-    """Whether each row of the readings must be a cluster, as `world.clusters` makes them."""
+    @property
+    def clustered(self) -> bool:
+        """Whether each row of the readings must be a cluster, as `world.clusters` makes them."""
 
     @property
     def prior(self) -> Prior: ...
@@ -44,14 +48,14 @@ class Filter(Protocol):
     def init(self) -> tuple[Any, Any]:
         """`common` and `own` before any reading."""
 
-    def update(self, common: Any, own: Any, readings: Readings) -> tuple[Any, Scalar]:
-        """`own` after `readings`, and their log likelihood given all earlier ones."""
+    def update(self, common: Any, own: Any, readings: Readings) -> tuple[Any, Evidence]:
+        """`own` after `readings`, and what they say of the belief before them."""
 
     def advance(self, common: Any, stencil: Stencil) -> Any:
         """`common` one step later."""
 
-    def predict(self, advanced: Any, own: Any, stencil: Stencil) -> Any:
-        """`own` one step later, given what `advance` returned."""
+    def predict(self, advanced: Any, own: Any, stencil: Stencil, boost: Scalar | float = 1.0) -> Any:
+        """`own` one step later, given what `advance` returned. `boost` multiplies the process noise's variance."""
 
     def mean(self, common: Any, own: Any) -> Float[Array, " state"]: ...
 

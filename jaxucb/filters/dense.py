@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxucb.arrays import RandomKey, Scalar, in_turn, normal, pytree, static
+from jaxucb.arrays import RandomKey, Scalar, in_turn, normal, pytree, static, stored
 from jaxucb.filters.base import Footprint, transition
-from jaxucb.filters.innovation import absorb, invert_lower, log_evidence, weights
+from jaxucb.filters.innovation import Evidence, absorb, invert_lower, weigh, weights
 from jaxucb.filters.prior import Prior
 from jaxucb.world.sensor import Readings
 from jaxucb.world.stencil import Stencil
@@ -29,6 +29,7 @@ class Dense:
     prior: Prior
     forgetting: Scalar | None
     process_noise: Scalar | None
+    process_length_scale: Scalar
     sequential: bool = static()
     lazy: ClassVar[bool] = False
     clustered: ClassVar[bool] = False
@@ -37,25 +38,27 @@ class Dense:
         covariance = self.prior.covariance()
         return None if self.forgetting is None else covariance, Moments(jnp.zeros(self.prior.size), covariance)
 
-    def update(self, common: Covariance | None, own: Moments, readings: Readings) -> tuple[Moments, Scalar]:
+    def update(self, common: Covariance | None, own: Moments, readings: Readings) -> tuple[Moments, Evidence]:
         whiten = in_turn(lambda matrix: invert_lower(jnp.linalg.cholesky(matrix)), self.sequential)
 
-        def block(own: Moments, readings: Readings) -> tuple[Moments, Scalar]:
+        def block(own: Moments, readings: Readings) -> tuple[Moments, Evidence]:
             cells, weight = readings.cells, weights(readings.precisions)
             cross = weight[:, None] * own.covariance[cells]
             whitener = whiten(cross[:, cells] * weight[None] + jnp.eye(len(cells)))
             gain = whitener @ cross
             surprise = whitener @ (weight * (readings.values - own.mean[cells]))
             updated = Moments(own.mean + surprise @ gain, own.covariance - (cross.T @ whitener.T) @ gain)
-            return updated, log_evidence(whitener, surprise)
+            return updated, weigh(whitener, surprise)
 
         return absorb(block, own, readings, self.prior.grid.size)
 
     def advance(self, common: Covariance | None, stencil: Stencil) -> Covariance | None:
-        return None if common is None else self._spread(common, stencil)
+        return None if common is None else self._spread(common, stencil, 1.0)
 
-    def predict(self, advanced: Covariance | None, own: Moments, stencil: Stencil) -> Moments:
-        covariance = self._spread(own.covariance, stencil)
+    def predict(
+        self, advanced: Covariance | None, own: Moments, stencil: Stencil, boost: Scalar | float = 1.0
+    ) -> Moments:
+        covariance = self._spread(own.covariance, stencil, boost)
         if advanced is not None and self.forgetting is not None:
             covariance = self.forgetting * covariance + (1 - self.forgetting) * advanced
         return Moments(transition(stencil, own.mean), covariance)
@@ -87,13 +90,21 @@ class Dense:
         common = size * (self.prior.rank if self.forgetting is None else size)  # L is needed at the start
         return Footprint(common, size**2, size)
 
-    def _spread(self, covariance: Covariance, stencil: Stencil) -> Covariance:
+    def _spread(self, covariance: Covariance, stencil: Stencil, boost: Scalar | float) -> Covariance:
         """A Sigma A^T + Q. The second product sweeps each row, since transposing would cost more."""
         covariance = jax.vmap(transition, (None, 0))(stencil, transition(stencil, covariance))
         if self.process_noise is None:
             return covariance
-        cells = self.prior.grid.cells
-        return covariance.at[cells, cells].add(self.process_noise * self.prior.grid.water.ravel())
+        grid = self.prior.grid
+        down, across = stored([_kernel(side, self.process_length_scale) for side in grid.shape])
+        std = jnp.sqrt(boost * self.process_noise) * grid.water
+        noise = stored(std[:, :, None] * down[:, None, :])[:, :, :, None] * stored(across[:, None, :] * std[None])[None]
+        return covariance + jnp.pad(noise.reshape(grid.size, grid.size), (0, len(covariance) - grid.size))
+
+
+def _kernel(side: int, length_scale: Scalar) -> Float[Array, "side side"]:
+    gaps = jnp.arange(side)[:, None] - jnp.arange(side)[None]
+    return jnp.exp(-0.5 * (gaps / jnp.maximum(length_scale, 0.02)) ** 2)
 
 
 def _square_root(covariance: Covariance, rounding: Scalar) -> Covariance:

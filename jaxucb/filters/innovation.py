@@ -5,7 +5,7 @@ unused slot is a row of zeros.
 """
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -20,10 +20,46 @@ T = TypeVar("T")
 _BLOCK = 128  # readings absorbed at once, which bounds the cubic cost of a large team
 
 
+class Evidence(NamedTuple):
+    """What some readings say about the belief that met them.
+
+    With P the covariance of the scaled readings' cells, S = P + I and a = S^-1 times their innovation, the `score`
+    a^T P a - tr(S^-1 P) is the likelihood's slope in a factor on P. A sound belief gives it the mean 0.
+    """
+
+    surprise: Float[Array, " slot"]  # the whitened innovation
+    normaliser: Scalar  # the rest of the log likelihood
+    score: Scalar
+    score_variance: Scalar  # 2 tr((S^-1 P)^2)
+
+    @property
+    def log_likelihood(self) -> Scalar:
+        return self.normaliser - self.surprise @ self.surprise / 2
+
+    @property
+    def excess(self) -> Scalar:
+        """The score in its standard deviations, up to 3. It stays above 0 while the belief is too sure."""
+        return jnp.clip(self.score / jnp.sqrt(self.score_variance + 1e-10), -3, 3)
+
+
+def weigh(whitener: Float[Array, "slot slot"], surprise: Float[Array, " slot"]) -> Evidence:
+    """Its normaliser lacks the part that `merge` returns."""
+    # This has the eigenvalues of S^-1 P, and makes a^T P a a quadratic form in the surprise.
+    explained = jnp.eye(len(whitener)) - whitener @ whitener.T
+    score = surprise @ explained @ surprise - jnp.trace(explained)
+    return Evidence(surprise, jnp.log(jnp.diagonal(whitener)).sum(), score, 2 * (explained**2).sum())
+
+
+def pooled(evidence: Evidence, normaliser: Scalar) -> Evidence:
+    """The evidence of one block, or of a stack of them, with more added to its normaliser."""
+    surprise, own, score, variance = evidence
+    return Evidence(surprise.ravel(), own.sum() + normaliser, score.sum(), variance.sum())
+
+
 def absorb(
-    update: Callable[[T, Readings], tuple[T, Scalar]], own: T, readings: Readings, cells: int
-) -> tuple[T, Scalar]:
-    """Apply `update` to merged readings, a block at a time, and add up the log likelihood."""
+    update: Callable[[T, Readings], tuple[T, Evidence]], own: T, readings: Readings, cells: int
+) -> tuple[T, Evidence]:
+    """Apply `update` to merged readings, a block at a time."""
     merged, scatter = merge(jax.tree.map(jnp.ravel, readings), cells)
     slots = len(merged.cells)
     blocks = -(-slots // _BLOCK)
@@ -32,7 +68,7 @@ def absorb(
     else:
         stacked = jax.tree.map(lambda part: jnp.pad(part, (0, -slots % blocks)).reshape(blocks, -1), merged)
         own, evidence = lax.scan(update, own, stacked)
-    return own, scatter + evidence.sum()
+    return own, pooled(evidence, scatter)
 
 
 def merge(readings: Readings, size: int) -> tuple[Readings, Scalar]:
@@ -67,8 +103,3 @@ def weights(precisions: Float[Array, " slot"]) -> Float[Array, " slot"]:
 
 def invert_lower(lower: Float[Array, "slot slot"]) -> Float[Array, "slot slot"]:
     return solve_triangular(lower, jnp.eye(len(lower)), lower=True)
-
-
-def log_evidence(whitener: Float[Array, "slot slot"], surprise: Float[Array, " slot"]) -> Scalar:
-    """The part of the log likelihood that `merge` leaves out, from the whitened innovation."""
-    return jnp.log(jnp.diagonal(whitener)).sum() - surprise @ surprise / 2

@@ -21,7 +21,7 @@ from jaxtyping import Array, Float, Int
 from jaxucb.arrays import RandomKey, Scalar, Step, in_turn, normal, pytree, real, squared_lengths, static, stored
 from jaxucb.filters.base import Footprint, transition
 from jaxucb.filters.colouring import Colouring, Factor, spread
-from jaxucb.filters.innovation import invert_lower, log_evidence, merge, normaliser, weights
+from jaxucb.filters.innovation import Evidence, invert_lower, merge, normaliser, pooled, weigh, weights
 from jaxucb.filters.mixing import Root, add_noise, forget
 from jaxucb.filters.patches import Origins, Patches, bounds
 from jaxucb.filters.prior import Prior
@@ -73,7 +73,7 @@ class Local:
         common = Surroundings(jnp.int32(0), origins, None if self.forgetting is None else root, noise)
         return common, Ensemble(jnp.zeros(size), root)
 
-    def update(self, common: Surroundings, own: Ensemble, readings: Readings) -> tuple[Ensemble, Scalar]:
+    def update(self, common: Surroundings, own: Ensemble, readings: Readings) -> tuple[Ensemble, Evidence]:
         clusters = jax.tree.map(jnp.atleast_2d, readings)
         return in_turn(_update, self.sequential)(self.patches, common.origins, own, clusters)
 
@@ -82,11 +82,11 @@ class Local:
         return common._replace(
             step=step + 1,
             origins=None if origins is None else tuple(map(stencil.advective().apply, origins)),
-            unread=None if unread is None else self._spread(unread, stencil, step + 1, common.noise),
+            unread=None if unread is None else self._spread(unread, stencil, step + 1, common.noise, 1.0),
         )
 
-    def predict(self, advanced: Surroundings, own: Ensemble, stencil: Stencil) -> Ensemble:
-        root = self._spread(own.root, stencil, advanced.step, advanced.noise)
+    def predict(self, advanced: Surroundings, own: Ensemble, stencil: Stencil, boost: Scalar | float = 1.0) -> Ensemble:
+        root = self._spread(own.root, stencil, advanced.step, advanced.noise, boost)
         if advanced.unread is not None and self.forgetting is not None:
             root = forget(root, advanced.unread, self.forgetting)
         return Ensemble(transition(stencil, own.mean), root)
@@ -122,11 +122,11 @@ class Local:
         root = self.prior.size * self.columns
         return Footprint(root * ((self.forgetting is not None) + (self.process_noise is not None)), root, self.columns)
 
-    def _spread(self, root: Root, stencil: Stencil, step: Step, noise: Root | None) -> Root:
+    def _spread(self, root: Root, stencil: Stencil, step: Step, noise: Root | None, boost: Scalar | float) -> Root:
         root = transition(stencil, root)
         if noise is None or self.process_noise is None:
             return root
-        return add_noise(root, jnp.sqrt(self.process_noise) * noise, step)
+        return add_noise(root, jnp.sqrt(boost * self.process_noise) * noise, step)
 
 
 def _between_nodes(side: int, spacing: int) -> Factor:
@@ -136,10 +136,10 @@ def _between_nodes(side: int, spacing: int) -> Factor:
     return Factor(jnp.asarray([before, before + 1]), real([np.cos(angle), np.sin(angle)]))
 
 
-def _update(patches: Patches, origins: Origins | None, own: Ensemble, clusters: Readings) -> tuple[Ensemble, Scalar]:
-    def one_by_one(own: Ensemble) -> tuple[Ensemble, Scalar]:
+def _update(patches: Patches, origins: Origins | None, own: Ensemble, clusters: Readings) -> tuple[Ensemble, Evidence]:
+    def one_by_one(own: Ensemble) -> tuple[Ensemble, Evidence]:
         own, evidence = lax.scan(lambda own, cluster: _absorb(patches, origins, own, cluster), own, clusters)
-        return own, evidence.sum() + normaliser(clusters.precisions)
+        return own, pooled(evidence, normaliser(clusters.precisions))
 
     if not 1 < len(clusters.cells) <= _HUDDLE:
         return one_by_one(own)
@@ -148,14 +148,15 @@ def _update(patches: Patches, origins: Origins | None, own: Ensemble, clusters: 
     used = merged.precisions > 0
     low, high = bounds(patches.grid.coordinates(merged.cells), used)
 
-    def as_one(own: Ensemble) -> tuple[Ensemble, Scalar]:
+    def as_one(own: Ensemble) -> tuple[Ensemble, Evidence]:
         own, evidence = _absorb(patches, origins, own, jax.tree.map(lambda part: part[:_HUDDLED_CELLS], merged))
-        return own, evidence + scatter
+        surprise = jnp.pad(evidence.surprise, (0, clusters.cells.size - len(evidence.surprise)))
+        return own, pooled(evidence._replace(surprise=surprise), scatter)
 
     return lax.cond((used.sum() <= _HUDDLED_CELLS) & (high - low < SPAN + 2).all(), as_one, one_by_one, own)
 
 
-def _absorb(patches: Patches, origins: Origins | None, own: Ensemble, cluster: Readings) -> tuple[Ensemble, Scalar]:
+def _absorb(patches: Patches, origins: Origins | None, own: Ensemble, cluster: Readings) -> tuple[Ensemble, Evidence]:
     cells, weight, identity = cluster.cells, weights(cluster.precisions), jnp.eye(len(cluster.cells))
     seen = weight[:, None] * own.root[cells]
     lower = jnp.linalg.cholesky(seen @ seen.T + identity)
@@ -170,4 +171,4 @@ def _absorb(patches: Patches, origins: Origins | None, own: Ensemble, cluster: R
     updated = Ensemble(
         patches.put(own.mean[:, None], corner, mean)[:, 0], patches.put(own.root, corner, stored(root - taper * change))
     )
-    return updated, log_evidence(whitener, surprise)
+    return updated, weigh(whitener, surprise)

@@ -29,9 +29,8 @@ def forget(root: Root, unread: Root, kept: Scalar) -> Root:
     if root.shape[1] >= len(root):
         return _joined(jnp.sqrt(kept) * root, jnp.sqrt(1 - kept) * unread)
     towards = unread - root
-    length, overlap = squared_lengths(towards), (root * towards).sum(axis=1)
-    gain = (1 - kept) * jnp.maximum(length + 2 * overlap, 0)
-    share = _ratio(_sqrt(overlap**2 + length * gain) - overlap, length)
+    overlap = _ratio((root * towards).sum(axis=1), squared_lengths(towards))
+    share = _sqrt(overlap**2 + (1 - kept) * jnp.maximum(1 + 2 * overlap, 0)) - overlap
     return root + jnp.clip(share, 0, 1)[:, None] * towards
 
 

@@ -88,10 +88,10 @@ def build_prior(scenario: Scenario, grid: Grid) -> Prior:
     rows, columns = (_spectrum(side, settings.length_scale) for side in grid.shape)
     # Within a cell or so the spectrum is nearly flat, and a cut would fall unevenly on the cells.
     kept = _leading(rows, columns, settings.tolerance if settings.length_scale >= 0.5 else 0)
-    variances = [settings.variance]
+    variances = [scenario.prior_variance]
     if scenario.sources.kind == "emitters":
         # A plume stands near its rate divided by what decay and the flow remove in a step.
-        matching = settings.variance * (scenario.decay + 0.01) ** 2
+        matching = scenario.prior_variance * (scenario.decay + 0.01) ** 2
         variances.append(matching if settings.emission_variance == "auto" else settings.emission_variance)
     return Prior(
         grid,

@@ -26,10 +26,14 @@ def local_size(scenario: Scenario, prior: Prior) -> tuple[int, int]:
     settings, scale, layers = scenario.filter, scenario.prior.length_scale, len(prior.stds)
     # Correlations die out within three length scales, which diffusion lengthens over a few hundred steps.
     blur = min(math.sqrt(400 * scenario.flow.diffusivity), _LONGEST_BLUR)
+    if scenario.modelled_process_noise:
+        scale = max(scale, scenario.process_length_scale)
     reach = max(3, round(2.7 * math.hypot(scale, blur)))
     # Bumps of one colour must not touch both a cluster and the rim of its patch.
     period = reach + SPAN - 1 + 2 * scale
-    columns = layers * max(_FEWEST_COLUMNS, 16 * math.ceil((period / bump_spacing(scale)) ** 2 / 16 - 1e-6))
+    columns = layers * max(
+        _FEWEST_COLUMNS, 16 * math.ceil((period / bump_spacing(scenario.prior.length_scale)) ** 2 / 16 - 1e-6)
+    )
     if _shears(scenario):
         reach = round(1.6 * reach)
     if settings.columns != "auto":
@@ -48,6 +52,6 @@ def build_local(
     if colouring and _shears(scenario):
         alias = max(bump_spacing(scale) * math.sqrt(2 * colours / math.sqrt(3)) - 2 * scale, SPAN)
         kinship = real([max(alias - 3 * scale, SPAN / 2 + 1), alias])
-    noise_colouring = None if noise is None else build_colouring(grid.shape, 0, columns)
+    noise_colouring = None if noise is None else build_colouring(grid.shape, scenario.process_length_scale, columns)
     patches = Patches(grid, kinship, min(reach, max(grid.shape)))
     return Local(prior, colouring, patches, forgetting, noise, noise_colouring, columns, sequential)

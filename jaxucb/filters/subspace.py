@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Int
 from jaxucb.arrays import RandomKey, Scalar, in_turn, normal, pytree, squared_lengths, static
 from jaxucb.filters.base import Footprint, transition
 from jaxucb.filters.downdate import Root, downdate
-from jaxucb.filters.innovation import absorb, log_evidence, weights
+from jaxucb.filters.innovation import Evidence, absorb, weigh, weights
 from jaxucb.filters.prior import Prior
 from jaxucb.world.sensor import Readings
 from jaxucb.world.stencil import Stencil
@@ -45,15 +45,15 @@ class Subspace:
         unread = _lengths(basis)
         return Span(basis, unread, jnp.zeros_like(unread)), Factors(jnp.zeros(rank), jnp.eye(rank), unread)
 
-    def update(self, common: Span, own: Factors, readings: Readings) -> tuple[Factors, Scalar]:
-        def block(own: Factors, readings: Readings) -> tuple[Factors, Scalar]:
+    def update(self, common: Span, own: Factors, readings: Readings) -> tuple[Factors, Evidence]:
+        def block(own: Factors, readings: Readings) -> tuple[Factors, Evidence]:
             # The root is updated apart from the values, so trials that share a path share one root.
             weight = weights(readings.precisions)
             rows = weight[:, None] * common.basis[readings.cells]
             root, gain, whitener = downdate(own.root, rows, jnp.count_nonzero(weight), self.sequential)
             surprise = whitener @ (weight * readings.values - rows @ own.coefficients)
             bound = own.bound.at[readings.cells].min(_std_where_read(rows, weight, whitener))
-            return Factors(own.coefficients + gain @ surprise, root, bound), log_evidence(whitener, surprise)
+            return Factors(own.coefficients + gain @ surprise, root, bound), weigh(whitener, surprise)
 
         return absorb(block, own, readings, self.prior.grid.size)
 
@@ -61,7 +61,7 @@ class Subspace:
         basis = transition(stencil, common.basis)
         return Span(basis, _lengths(basis), _lengths(basis - transition(stencil.upwind(), common.basis)))
 
-    def predict(self, advanced: Span, own: Factors, stencil: Stencil) -> Factors:
+    def predict(self, advanced: Span, own: Factors, stencil: Stencil, boost: Scalar | float = 1.0) -> Factors:
         """The standard deviation of a sum is at most the sum of those of its terms.
 
         That gives s' <= |A| s. Splitting A x into P x + (A - P) x, with P the upwind stencil, gives

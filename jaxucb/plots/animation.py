@@ -42,9 +42,10 @@ class _Painter:
 
     def limits(self, panel: int) -> tuple[float, float]:
         """The truth and its estimate share one scale, set by the usual peak, not a passing extreme."""
-        values = list(self.film.panels.values())[0 if panel == 1 else panel]
+        values = list(self.film.panels.values())[0 if panel == 1 else panel][:, self.film.site.water.ravel()]
         peaks = values.max(axis=1)
-        return 0.0, float(max(np.median(peaks), peaks[0], 1e-30) * (1.3 if panel == 2 else 1))
+        low = float(values.min()) if panel < 3 and self.film.site.truth else 0.0  # a real field has a background
+        return low, low + float(max(np.median(peaks) - low, peaks[0] - low, 1e-30) * (1.3 if panel == 2 else 1))
 
     def background(self, axes: Axes, panel: int, frame: int) -> QuadMesh:
         values = list(self.film.panels.values())[panel][frame]

@@ -13,6 +13,7 @@ from jaxucb.engine.runtime import find_devices, numerics
 from jaxucb.plots.animation import Film
 from jaxucb.policies import PolicyLike, find_policy
 from jaxucb.scenario import Scenario
+from jaxucb.world.transport import build_transport
 
 
 def record_film(scenario: Scenario, policy: PolicyLike, trial: int, frames: int, progress: bool = False) -> Film:
@@ -31,7 +32,7 @@ def record_film(scenario: Scenario, policy: PolicyLike, trial: int, frames: int,
     }
 
     with numerics(scenario.run.precision):
-        truth = group.setup.sources.transport
+        truth = build_transport(point.scenario, point.site, true=True)
         betas = np.asarray(jax.vmap(group.setup.schedule.beta)(jnp.asarray(steps)))
         u, v = jax.vmap(lambda time: truth.flow.faces(point.site.shape, time))(real(steps))
         velocity = np.stack([u[:, :, 1:] + u[:, :, :-1], v[:, 1:] + v[:, :-1]], axis=1) * float(truth.scale) / 2

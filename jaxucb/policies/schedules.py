@@ -40,5 +40,5 @@ def build_schedule(scenario: Scenario, cells: int) -> Schedule:
         real(policy.beta),
         real(policy.growth if policy.schedule == "log" else 0),
         jnp.asarray(policy.schedule == "theory"),
-        *map(real, (cells, policy.delta, scenario.prior.variance, min(noise), max(noise))),
+        *map(real, (cells, policy.delta, scenario.prior_variance, min(noise), max(noise))),
     )

@@ -15,6 +15,7 @@ from jaxucb.errors import InputError, check_format, nearest
 from jaxucb.scenario import limits
 from jaxucb.scenario.rules import conflicts
 from jaxucb.scenario.settings import Scenario
+from jaxucb.scenario.values import WORDS
 from jaxucb.text import read_text
 
 FORMAT_VERSION = 1
@@ -27,7 +28,8 @@ BUILT_IN: dict[str, dict[str, Any]] = {
 FIELDS = {
     f"{section}.{name}": field for section, table in Scenario() for name, field in type(table).model_fields.items()
 }
-PATH_KEYS = ("grid.mask", "flow.path", "flow.v_path", "sources.path")
+PATH_KEYS = ("grid.mask", "flow.path", "flow.v_path", "sources.path", "truth.path", "prior.mean")
+TABLE_KEYS = ("flow.select", "policy.options")  # whose entries are keys too, such as flow.select.month
 
 
 class Results(Protocol):
@@ -59,9 +61,18 @@ def load_scenario(source: ScenarioLike = "paper", overrides: Mapping[str, Any] |
     elif not os.path.exists(source):
         raise InputError(f"{source} is neither a file nor a built-in scenario ({', '.join(BUILT_IN)}).")
     else:
-        values = _parse(read_text(Path(source), limits.SCENARIO_BYTES), str(source))
-        values = _anchor(values, Path(source).parent)
+        values = _anchor(_read(Path(source)), Path(source).parent)
     return _validate({**values, **_anchor(_flatten(overrides or {}), Path())})
+
+
+def is_empty(source: str) -> bool:
+    """Whether that is a scenario file that sets no key."""
+    return source.lower() not in BUILT_IN and os.path.isfile(source) and not _read(Path(source))
+
+
+def _read(path: Path) -> dict[str, Any]:
+    # A wrong guess of the code page can only misspell a comment, or a name that is then not found.
+    return _parse(read_text(path, limits.SCENARIO_BYTES, fallback="cp1252"), str(path))
 
 
 def from_toml(text: str) -> Scenario:
@@ -79,13 +90,33 @@ def known_key(key: str) -> str:
     spelled = str(key).strip().lower()
     if spelled in FIELDS:
         return spelled
+    if (table := field_key(spelled)) in TABLE_KEYS and (entry := str(key).strip()[len(table) + 1 :]):
+        return f"{table}.{entry}"
     namesakes = [known for known in FIELDS if known.split(".")[1] == spelled.split(".")[-1]]
     raise InputError(f"Unknown key {key}. Did you mean {nearest(spelled, namesakes or FIELDS)}?")
 
 
+def field_key(key: str) -> str:
+    """The key itself, or that of the table of which it is an entry."""
+    return ".".join(key.split(".")[:2])
+
+
 def value_of(scenario: Scenario, key: str) -> Any:
-    section, name = known_key(key).split(".")
-    return getattr(getattr(scenario, section), name)
+    """None for an entry that its table lacks."""
+    section, name, *entry = known_key(key).split(".", 2)
+    value = getattr(getattr(scenario, section), name)
+    return value.get(*entry) if entry else value
+
+
+def files_of(scenario: Scenario) -> dict[str, str | tuple[str, ...]]:
+    """The keys that name files, with their paths or patterns."""
+    return {key: value for key in PATH_KEYS if _is_path(key, value := value_of(scenario, key))}
+
+
+def _is_path(key: str, value: Any) -> bool:
+    word = key == "prior.mean" and str(value).strip().lower() in WORDS
+    items = value if isinstance(value, list | tuple) else [value]
+    return key in PATH_KEYS and not word and all(isinstance(item, str | os.PathLike) and item for item in items)
 
 
 def parse_value(text: str) -> Any:
@@ -126,37 +157,41 @@ def _advice(text: str, complaint: str) -> str:
     return f"\n    {line}" + next((f"\n{cure}" for slip, cure in cures.items() if re.search(slip, line)), "")
 
 
-def _flatten(tables: Mapping[str, Any]) -> dict[str, Any]:
+def _flatten(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     values: dict[str, Any] = {}
-    for name, table in tables.items():
-        entries = table.items() if isinstance(table, Mapping) else [(None, table)]
-        for inner, value in entries:
-            key = known_key(str(name) if inner is None else f"{name}.{inner}")
+    for name, value in tables.items():
+        dotted = f"{prefix}{name}"
+        nested = isinstance(value, Mapping) and ("." not in dotted or dotted.strip().lower() in TABLE_KEYS)
+        for key, entry in (_flatten(value, f"{dotted}.") if nested else {known_key(dotted): value}).items():
             if key in values:
                 raise InputError(f"{key} is given twice.")
-            values[key] = value
+            values[key] = entry
     return values
 
 
 def _anchor(values: dict[str, Any], folder: Path) -> dict[str, Any]:
-    paths = {
-        key: os.path.abspath(folder / os.path.expanduser(value))
-        for key, value in values.items()
-        if key in PATH_KEYS and isinstance(value, str | os.PathLike) and value
-    }
-    return {**values, **paths}
+    def absolute(path: Any) -> Any:
+        if isinstance(path, list | tuple):
+            return tuple(map(absolute, path))
+        return os.path.abspath(folder / os.path.expanduser(path))
+
+    return {key: absolute(value) if _is_path(key, value) else value for key, value in values.items()}
 
 
 def _validate(values: Mapping[str, Any]) -> Scenario:
     tables: dict[str, dict[str, Any]] = {}
-    for key, value in values.items():
-        section, name = key.split(".")
-        tables.setdefault(section, {})[name] = value
+    for key, value in sorted(values.items(), key=lambda item: item[0] in TABLE_KEYS):
+        section, name, *entry = key.split(".", 2)
+        table = tables.setdefault(section, {})
+        table[name] = table.get(name, {}) | {entry[0]: value} if entry else value
     try:
         scenario = Scenario.model_validate(tables)
     except ValidationError as error:
-        keys = dict.fromkeys(".".join(map(str, problem["loc"][:2])) for problem in error.errors())
-        problems = [f"{key} = {reprlib.repr(values[key])}: expected {_expected(key)}." for key in keys]
+        places = dict.fromkeys((str(problem["loc"][0]), str(problem["loc"][1])) for problem in error.errors())
+        problems = [
+            f"{section}.{name} = {reprlib.repr(tables[section][name])}: expected {_expected(f'{section}.{name}')}."
+            for section, name in places
+        ]
     else:
         problems = conflicts(scenario)
     if problems:

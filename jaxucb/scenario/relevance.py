@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 
-from jaxucb.scenario.loading import FIELDS, value_of
+from jaxucb.scenario.loading import FIELDS, files_of, value_of
 from jaxucb.scenario.settings import Scenario
 
-_ANY_FLOW = ("kind", "speed", "period", "velocity", "scale", "diffusivity", "decay", "edges")
+_ANY_FLOW = ("kind", "speed", "period", "velocity", "scale", "diffusivity", "decay", "form", "edges")
+_CLOCK_KEYS = ["flow.start", "flow.step_seconds", "flow.time_units", "flow.after_end"]
 FLOW_FILE_KEYS = [key for key in FIELDS if key.startswith("flow.") and key.removeprefix("flow.") not in _ANY_FLOW]
 
 
@@ -18,7 +19,23 @@ _CONDITIONS = {
     **dict.fromkeys(["flow.speed", "flow.period"], _is("flow.kind", "gyre")),
     "flow.velocity": _is("flow.kind", "uniform"),
     **dict.fromkeys(FLOW_FILE_KEYS, _is("flow.kind", "file")),
-    **dict.fromkeys(["sources.peaks", "sources.width"], _is("sources.kind", "puffs", "emitters")),
+    **dict.fromkeys(
+        _CLOCK_KEYS, ("flow.kind is file or truth.path is set", lambda one: bool(one.flow.path or one.truth.path))
+    ),
+    **dict.fromkeys(
+        ["sources.peaks", "sources.width", "sources.starts"],
+        (
+            "sources.kind is puffs or emitters, with no truth.path",
+            lambda one: one.sources.kind in ("puffs", "emitters") and not one.truth.path,
+        ),
+    ),
+    **dict.fromkeys(
+        ["truth.flow_scale", "truth.diffusivity", "truth.process_noise"],
+        ("the truth is simulated, with no truth.path", lambda one: not one.truth.path),
+    ),
+    "truth.variable": ("truth.path is set", lambda one: bool(one.truth.path)),
+    "prior.mean_variable": ("prior.mean is a path", lambda one: "prior.mean" in files_of(one)),
+    "filter.process_length_scale": ("the filter has process noise", lambda one: one.modelled_process_noise != 0),
     "sources.variable": _is("sources.kind", "file"),
     "prior.emission_variance": _is("sources.kind", "emitters"),
     **dict.fromkeys(["filter.columns", "filter.reach"], _is("filter.kind", "local")),

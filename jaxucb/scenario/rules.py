@@ -16,7 +16,7 @@ def conflicts(scenario: Scenario) -> list[str]:
 def cautions(scenario: Scenario) -> Iterator[str]:
     """What is allowed, but that the user should know."""
     safe = limits.SAFE_FLOAT32_NOISE
-    if scenario.run.precision == "float32" and min(scenario.noise_variances) < safe * scenario.prior.variance:
+    if scenario.run.precision == "float32" and min(scenario.noise_variances) < safe * scenario.prior_variance:
         yield (
             f"team.noise_variance is under {safe:g} times prior.variance, where float32 rounding can rival the "
             'filter\'s own uncertainty. Consider run.precision = "float64".'
@@ -26,8 +26,8 @@ def cautions(scenario: Scenario) -> Iterator[str]:
 def _grid(scenario: Scenario) -> Iterator[str]:
     shape, team = scenario.grid.shape, scenario.team
     if shape == "auto":
-        if not (scenario.flow.path or scenario.sources.path or scenario.grid.mask):
-            yield 'grid.shape = "auto" needs a file to follow: flow.path, sources.path or grid.mask.'
+        if not (scenario.flow.path or scenario.sources.path or scenario.truth.path or scenario.grid.mask):
+            yield 'grid.shape = "auto" needs a file to follow: flow.path, sources.path, truth.path or grid.mask.'
         return
     cells = shape[0] * shape[1]
     if cells > limits.CELLS:
@@ -48,6 +48,14 @@ def _world(scenario: Scenario) -> Iterator[str]:
             yield f'{name}.kind = "file" needs {name}.path.'
         if section.kind != "file" and section.path:
             yield f'{name}.path is set, but {name}.kind is "{section.kind}". Set {name}.kind = "file".'
+    if scenario.truth.path and sources.kind in ("file", "prior"):
+        yield f'truth.path and sources.kind = "{sources.kind}" both give the true field. Leave one out.'
+    inferred = {"prior.mean": scenario.prior.mean, "prior.variance": scenario.prior.variance}
+    for key, value in (inferred | {"team.noise_variance": scenario.team.noise_variance}).items():
+        if value == "auto" and not scenario.truth.path:
+            yield f'{key} = "auto" needs truth.path, whose first frame it follows.'
+    if scenario.prior.mean == "":
+        yield 'prior.mean must be a number, "learned", or the path of a field.'
     if sources.starts and sources.kind not in ("puffs", "emitters"):
         yield "sources.starts applies to puffs and emitters only."
     if sources.starts and len(sources.starts) != len(sources.peaks):
@@ -65,8 +73,8 @@ def _team(scenario: Scenario) -> Iterator[str]:
 
 
 def _filter(scenario: Scenario) -> Iterator[str]:
-    if scenario.filter.kind == "subspace" and scenario.modelled_process_noise > 0:
-        yield 'The subspace filter cannot model process noise. Set filter.kind = "auto", "dense" or "local".'
+    if scenario.filter.kind == "subspace" and scenario.modelled_process_noise != 0:
+        yield 'The subspace filter cannot model process noise. Set filter.kind = "auto", or filter.process_noise = 0.'
     if scenario.noise_variances and (problem := unresolved_noise(scenario, min(scenario.noise_variances))):
         yield f"team.noise_variance {problem}"
 
@@ -75,7 +83,7 @@ def unresolved_noise(scenario: Scenario, variance: float) -> str | None:
     """Why the filter cannot take readings as exact as that, if it cannot."""
     precision = scenario.run.precision
     ratio = limits.LEAST_NOISE[precision]
-    if variance >= (least := ratio * scenario.prior.variance):
+    if not variance < (least := ratio * scenario.prior_variance):  # either is NaN until the truth's file is read
         return None
     other = ', or set run.precision = "float64"' if precision == "float32" else ""
     return f"is under {ratio:g} times prior.variance, which {precision} cannot resolve. Raise it to {least:g}{other}."

@@ -3,18 +3,21 @@
 import math
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from jaxucb.scenario import limits
 from jaxucb.scenario.values import (
     Finite,
     Index,
     NonNegative,
+    Paths,
     Plain,
     Positive,
     Section,
+    Table,
     Text,
     Variance,
+    WordOrPath,
     count,
     number,
     setting,
@@ -28,6 +31,9 @@ Stride = Annotated[int, Field(ge=1, le=limits.SIDE)]
 Pairs = tuple[tuple[Index, Index], ...]
 AUTO_OR_NON_NEGATIVE = '"auto", or a number from 0 to 1e30'
 AUTO_OR_POSITIVE = '"auto", or a number above 0, up to 1e30'
+_FIRST_NOISE = 1e-3  # of the prior's variance, from which learned process noise starts
+_FROM_THE_TRUTH = {"prior": ("mean", "variance"), "team": ("noise_variance",)}
+_PATHS = 'a path, a pattern such as "day_*.nc", or a list of them'
 AUTO_OR_STRIDE = f'"auto", or a whole number from 1 to {limits.SIDE}'
 
 
@@ -50,9 +56,13 @@ class Flow(Section):
     scale: Number = number(1.0, 0, 1000)
     diffusivity: Number = number(0.002, 0, 1000)
     decay: Annotated[NonNegative | Auto, Plain] = setting("auto", AUTO_OR_NON_NEGATIVE)
+    form: Annotated[Literal["auto", "flux", "advective"], Plain] = "auto"
     edges: Annotated[Literal["auto", "closed", "open"], Plain] = "auto"
-    path: Text = setting("", "a path")
-    v_path: Text = setting("", "a path")
+    path: Paths = setting("", _PATHS)
+    v_path: Paths = setting("", _PATHS)
+    select: Annotated[dict[str, Finite | Text], AfterValidator(Table)] = setting(
+        Table(), "a number or a label for each axis, as in { month = 1 }"
+    )
     u: Text = setting("", "a variable or column name")
     v: Text = setting("", "a variable or column name")
     units: Text = setting("", 'a unit of speed, such as "cm/s"')
@@ -84,6 +94,8 @@ class Sources(Section):
 
 
 class Truth(Section):
+    path: Paths = setting("", _PATHS)
+    variable: Text = setting("", "a variable or column name")
     flow_scale: Number = number(1.0, 0, 1000)
     diffusivity: Annotated[NonNegative | Auto, Plain] = setting("auto", AUTO_OR_NON_NEGATIVE)
     process_noise: Number = number(0.0, 0, 1e30)
@@ -92,7 +104,7 @@ class Truth(Section):
 class Team(Section):
     agents: Count = count(3, 1, limits.AGENTS)
     radius: Number = number(3.0, 0, limits.RADIUS)
-    noise_variance: Annotated[Variance | tuple[Variance, ...], Plain] = setting(
+    noise_variance: Annotated[Variance | tuple[Variance, ...] | Auto, Plain] = setting(
         1.0, "a number from 1e-30 to 1e30, or a list with one per agent"
     )
     max_speed: Number = setting(math.inf, "a number from 1 up, or inf", ge=1)
@@ -101,7 +113,9 @@ class Team(Section):
 
 
 class Prior(Section):
-    variance: Number = number(2.0, 1e-30, 1e30)
+    mean: Annotated[Finite | str, WordOrPath] = setting(0.0, 'a finite number, "learned", or the path of a field')
+    mean_variable: Text = setting("", "a variable or column name")
+    variance: Annotated[Variance | Auto, Plain] = setting(2.0, "a number from 1e-30 to 1e+30")
     length_scale: Number = number(2.5, 0, 1e6)
     tolerance: Number = number(0.003, 0, 0.5)
     emission_variance: Annotated[Variance | Auto, Plain] = setting("auto", '"auto", or a number from 1e-30 to 1e30')
@@ -114,7 +128,12 @@ class Filter(Section):
     )
     reach: Annotated[Index | Auto, Plain] = setting("auto", '"auto", or a whole number of cells from 0 up')
     forgetting: Number = number(1.0, 0, 1)
-    process_noise: Annotated[NonNegative | Auto, Plain] = setting("auto", AUTO_OR_NON_NEGATIVE)
+    process_noise: Annotated[NonNegative | Literal["auto", "learned"], Plain] = setting(
+        "auto", f'"learned", {AUTO_OR_NON_NEGATIVE}'
+    )
+    process_length_scale: Annotated[Annotated[float, Field(ge=0, le=1e6)] | Auto, Plain] = setting(
+        "auto", '"auto", or a number from 0 to 1e6'
+    )
 
 
 class Policy(Section):
@@ -125,6 +144,9 @@ class Policy(Section):
     separation: Number = number(0.0, 0, limits.SIDE)
     assignment: Annotated[Literal["rank", "jacobi"], Plain] = "rank"
     max_iterations: Count = count(1000, 1, 1_000_000)
+    options: Annotated[dict[str, Annotated[Finite, Plain]], AfterValidator(Table)] = setting(
+        Table(), "a finite number for each option, as in { cost = 0.2 }"
+    )
 
 
 class Scan(Section):
@@ -168,13 +190,22 @@ class Scenario(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _files_set_the_shape(cls, tables: Any) -> Any:
-        grid = tables.get("grid", {})
-        if not isinstance(grid, dict) or "shape" in grid:
-            return tables
-        if grid.get("mask") or any(dict(tables.get(name, {})).get("path") for name in ("flow", "sources")):
-            return {**tables, "grid": {**grid, "shape": "auto"}}
-        return tables
+    def _files_set_defaults(cls, tables: Any) -> Any:
+        def given(section: str, name: str) -> bool:
+            return bool(dict(tables.get(section, {})).get(name))
+
+        inferred = dict(_FROM_THE_TRUTH) if given("truth", "path") else {}
+        if given("grid", "mask") or any(given(section, "path") for section in ("flow", "sources", "truth")):
+            inferred["grid"] = ("shape",)
+        return tables | {
+            section: dict.fromkeys(names, "auto") | tables.get(section, {})
+            for section, names in inferred.items()
+            if isinstance(tables.get(section, {}), dict)
+        }
+
+    @property
+    def advective(self) -> bool:
+        return bool(self.truth.path) if self.flow.form == "auto" else self.flow.form == "advective"
 
     @property
     def decay(self) -> float:
@@ -191,13 +222,35 @@ class Scenario(Section):
         return self.flow.diffusivity if self.truth.diffusivity == "auto" else self.truth.diffusivity
 
     @property
-    def modelled_process_noise(self) -> float:
-        return self.truth.process_noise if self.filter.process_noise == "auto" else self.filter.process_noise
+    def background(self) -> float:
+        """The known, uniform part of the prior's mean."""
+        return 0.0 if isinstance(self.prior.mean, str) else self.prior.mean
+
+    @property
+    def prior_variance(self) -> float:
+        """NaN until it has been read from the truth's file, as is the noise."""
+        return math.nan if self.prior.variance == "auto" else self.prior.variance
 
     @property
     def noise_variances(self) -> tuple[float, ...]:
-        noise = self.team.noise_variance
+        noise = math.nan if self.team.noise_variance == "auto" else self.team.noise_variance
         return noise if isinstance(noise, tuple) else (noise,) * self.team.agents
+
+    @property
+    def learns_noise(self) -> bool:
+        return self.filter.process_noise == "learned" or (self.filter.process_noise == "auto" and bool(self.truth.path))
+
+    @property
+    def modelled_process_noise(self) -> float:
+        """Its variance, or the one from which it is learned."""
+        if self.learns_noise:
+            return _FIRST_NOISE * self.prior_variance
+        return self.truth.process_noise if isinstance(self.filter.process_noise, str) else self.filter.process_noise
+
+    @property
+    def process_length_scale(self) -> float:
+        default = self.prior.length_scale if self.learns_noise else 0.0
+        return default if self.filter.process_length_scale == "auto" else self.filter.process_length_scale
 
     @property
     def links(self) -> Pairs:

@@ -21,6 +21,25 @@ def _text(value: Any) -> Any:
     return value.isoformat() if isinstance(value, datetime.date) else value
 
 
+def _word_or_path(value: Any) -> Any:
+    plain = _plain(value)
+    return value if isinstance(value, str) and plain not in WORDS else plain
+
+
+def _paths(value: Any) -> Any:
+    return (value[0] if len(value) == 1 else tuple(value) or "") if isinstance(value, list | tuple) else value
+
+
+class Table(dict[str, Any]):
+    """Values under names of the user's choosing. It is never changed, so it can be hashed."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+
+Paths = Annotated[str | tuple[str, ...], BeforeValidator(_paths)]
+WORDS = ("auto", "learned")  # that are never taken for the name of a file
+WordOrPath = BeforeValidator(_word_or_path)
 Plain = BeforeValidator(_plain)
 Text = Annotated[str, BeforeValidator(_text)]
 Finite = Annotated[float, Field(ge=-1e30, le=1e30)]

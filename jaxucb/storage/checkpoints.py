@@ -14,7 +14,7 @@ import xarray as xr
 
 from jaxucb.errors import InputError, check_format
 from jaxucb.scenario import from_toml, value_of
-from jaxucb.scenario.loading import FIELDS, PATH_KEYS
+from jaxucb.scenario.loading import FIELDS, files_of
 from jaxucb.storage import results
 from jaxucb.storage.archives import read_archive, write_archive
 from jaxucb.storage.atomic import write_text
@@ -152,7 +152,8 @@ class Folder:
         # Scenarios are compared as values, so that a key added by a later version makes no difference.
         # Data files count by their contents, so that they may move.
         theirs, ours = (from_toml(job.get("scenario", "")) for job in (stored, self._job))
-        keys = [key for key in FIELDS if key not in PATH_KEYS and value_of(ours, key) != value_of(theirs, key)]
+        files = files_of(ours).keys() | files_of(theirs)
+        keys = [key for key in FIELDS if key not in files and value_of(ours, key) != value_of(theirs, key)]
         keys += [name for name in ("sweep", "record", "data files") if stored.get(name) != self._job[name]]
         return keys if _same_policies(stored.get("policies", []), self._job["policies"]) else [*keys, "policies"]
 

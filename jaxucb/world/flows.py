@@ -7,8 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxucb.arrays import Scalar, pytree, real, static, stored
+from jaxucb.arrays import Scalar, pytree, real, stored
 from jaxucb.scenario import Scenario
+from jaxucb.world.frames import Frames, build_frames
 from jaxucb.world.site import Site
 
 _SWAY = 0.25  # how far the line between the two gyres swings
@@ -63,36 +64,24 @@ class Gyre:
 
 @pytree
 class Recorded:
-    """Frames from a file, linear in time. Past the last frame it holds, or starts again if it `loops`."""
+    """Velocity at cell centres, from a file."""
 
-    times: Float[Array, " frame"]
-    along_columns: Float[Array, "frame row column"]
-    along_rows: Float[Array, "frame row column"]
-    loops: bool = static()
+    frames: Frames
 
     def faces(self, shape: tuple[int, int], time: Scalar) -> Faces:
-        if self.loops:
-            time = self.times[0] + (time - self.times[0]) % (self.times[-1] - self.times[0])
-        last = len(self.times) - 1
-        before = jnp.clip(jnp.sum(self.times <= time) - 1, 0, last)
-        after = jnp.minimum(before + 1, last)
-        span = jnp.where(after > before, self.times[after] - self.times[before], 1)
-        weight = jnp.clip((time - self.times[before]) / span, 0, 1)
-        u, v = ((1 - weight) * part[before] + weight * part[after] for part in self._components())
+        u, v = self.frames.at(time)
         u, v = jnp.pad(u, ((0, 0), (1, 1)), "edge"), jnp.pad(v, ((1, 1), (0, 0)), "edge")
         return Faces((u[:, 1:] + u[:, :-1]) / 2, (v[1:] + v[:-1]) / 2)
 
     def top_speed(self) -> float:
-        return max(float(np.abs(part).max()) for part in self._components())
-
-    def _components(self) -> tuple[Array, Array]:
-        return self.along_columns, self.along_rows
+        return float(np.abs(self.frames.values).max())
 
 
 def _recorded(scenario: Scenario, site: Site) -> Recorded:
     currents = site.currents
     assert currents is not None
-    return Recorded(real(currents.times), real(currents.along_columns), real(currents.along_rows), currents.loops)
+    velocities = np.stack([currents.along_columns, currents.along_rows], axis=1)
+    return Recorded(build_frames(currents.times, velocities, currents.loops))
 
 
 FLOWS: dict[str, Callable[[Scenario, Site], Flow]] = {

@@ -17,6 +17,15 @@ class Currents:
 
 
 @dataclass(frozen=True, eq=False)
+class Recording:
+    """A field at increasing times in steps. It is 0 on land."""
+
+    times: Float[np.ndarray, " frame"]
+    values: Float[np.ndarray, "frame row column"]
+    loops: bool = False
+
+
+@dataclass(frozen=True, eq=False)
 class Site:
     """The lattice of one scenario. `x` and `y` are the cell centres in the file's own coordinates."""
 
@@ -28,6 +37,8 @@ class Site:
     initial_field: Float[np.ndarray, "row column"] | None = None
     step_seconds: float | None = None
     notes: tuple[str, ...] = ()
+    truth: Recording | None = None
+    prior_mean: Float[np.ndarray, "row column"] | None = None
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -1,6 +1,6 @@
-"""The true field: where the sources lie, and how their pollutant evolves."""
+"""A simulated truth: where the sources lie, and how their pollutant evolves."""
 
-from typing import NamedTuple
+from typing import Protocol, runtime_checkable
 
 import jax
 import jax.numpy as jnp
@@ -10,24 +10,20 @@ from jaxtyping import Array, Float, Int
 
 from jaxucb.arrays import Purpose, RandomKey, Scalar, Step, key_for, normal, pytree, real, static, uniform
 from jaxucb.scenario import Scenario
+from jaxucb.world.frames import build_frames
 from jaxucb.world.site import Site
 from jaxucb.world.transport import Transport, build_transport
+from jaxucb.world.truth import Pollution, Replay, Truth
 
 _ATTEMPTS = 64  # places drawn for each source, of which the first that is far enough is kept
 _SPIN_UP = 200  # steps for which an emitter has been leaking when a trial starts
 
 
-class Pollution(NamedTuple):
-    """The truth, kept apart by origin so that each source's peak can be followed."""
+@runtime_checkable
+class Drawn(Protocol):
+    """A distribution of states whose first values are the concentration, such as the filter's prior."""
 
-    plumes: Float[Array, "source cell"]
-    releases: Float[Array, "source cell"]  # added once by a puff, and on every step by an emitter
-    disturbance: Float[Array, " cell"] | None  # accumulated process noise
-
-    @property
-    def field(self) -> Float[Array, " cell"]:
-        total = self.plumes.sum(axis=0)
-        return total if self.disturbance is None else total + self.disturbance
+    def sample(self, key: RandomKey) -> Float[Array, " state"]: ...
 
 
 @pytree
@@ -38,22 +34,30 @@ class Sources:
     width: Scalar
     eligible: Int[Array, " place"]  # cells in which a source may lie
     process_noise: Scalar | None
+    given: Float[Array, " cell"] | None  # a field to start from, in place of sources
+    prior: Drawn | None  # whose draw is added to it
+    background: Scalar | None
     continuous: bool = static()
 
-    def init(self, trial_key: RandomKey, given: Float[Array, " cell"] | None = None) -> Pollution:
-        """The truth at step 0: the `given` field, or sources drawn for this trial."""
-        if given is not None:
-            plumes = releases = given[None]
+    @property
+    def count(self) -> int:
+        return len(self.peaks)
+
+    def init(self, trial_key: RandomKey) -> Pollution:
+        key, grid = key_for(trial_key, 0, Purpose.SOURCES), self.transport.grid
+        if self.given is not None:
+            plumes = releases = (self.given if self.prior is None else self.given + self.prior.sample(key))[None]
         else:
-            plumes = releases = self._bumps(self._places(key_for(trial_key, 0, Purpose.SOURCES)))
+            plumes = releases = self._bumps(self._places(key))
             height = self.peaks
             if self.continuous:
                 carry = jax.vmap(self.transport.stencil(jnp.int32(0)).apply)
                 plumes = lax.fori_loop(0, _SPIN_UP, lambda _, plumes: carry(plumes) + releases, plumes)
                 height = height / plumes.max(axis=1)
             plumes, releases = plumes * height[:, None], releases * height[:, None]
-        disturbance = None if self.process_noise is None else jnp.zeros(self.transport.grid.size)
-        return Pollution(plumes * (self.starts == 0)[:, None], releases, disturbance)
+        disturbance = None if self.process_noise is None else jnp.zeros(grid.size)
+        background = None if self.background is None else self.background * grid.water.ravel()
+        return Pollution(plumes * (self.starts == 0)[:, None], releases, disturbance, background)
 
     def advance(self, pollution: Pollution, step: Step, trial_key: RandomKey) -> Pollution:
         """`linearModel` from `step` to `step + 1`, with the source term Q of `convection-diff`."""
@@ -65,11 +69,10 @@ class Sources:
             kick = normal(key_for(trial_key, step, Purpose.PROCESS), disturbance.shape)
             kick *= jnp.sqrt(self.process_noise) * self.transport.grid.water.ravel()
             disturbance = stencil.apply(disturbance) + kick
-        return Pollution(plumes, pollution.releases, disturbance)
+        return pollution._replace(plumes=plumes, disturbance=disturbance)
 
-    def emission(self, pollution: Pollution, step: Step) -> Float[Array, " cell"]:
-        """What the emitters add to each cell on this step."""
-        return (pollution.releases * (self.starts <= step)[:, None]).sum(axis=0)
+    def emission(self, pollution: Pollution, step: Step) -> Float[Array, " cell"] | None:
+        return (pollution.releases * (self.starts <= step)[:, None]).sum(axis=0) if self.continuous else None
 
     def _places(self, key: RandomKey) -> Float[Array, "source 2"]:
         """Places a quarter of the grid apart, or as far apart as the draws allow."""
@@ -98,8 +101,13 @@ def _middle(site: Site) -> Int[np.ndarray, " place"]:
     return np.flatnonzero(middle if middle.any() else site.water)
 
 
-def build_sources(scenario: Scenario, site: Site) -> Sources:
+def build_truth(scenario: Scenario, site: Site, prior: Drawn) -> Truth:
+    if site.truth:
+        return Replay(build_frames(site.truth.times, site.truth.values, site.truth.loops))
     settings, noise = scenario.sources, scenario.truth.process_noise
+    drawn, given = settings.kind == "prior", site.initial_field
+    if drawn:
+        given = np.zeros(site.shape) if site.prior_mean is None else site.prior_mean
     peaks = settings.peaks if settings.kind in ("puffs", "emitters") else (1.0,)
     return Sources(
         build_transport(scenario, site, true=True),
@@ -108,5 +116,8 @@ def build_sources(scenario: Scenario, site: Site) -> Sources:
         real(settings.width),
         jnp.asarray(_middle(site), jnp.int32),
         real(noise) if noise else None,
+        None if given is None else real(given.ravel()),
+        prior if drawn else None,
+        real(scenario.background) if drawn and scenario.background else None,
         settings.kind == "emitters",
     )

@@ -2,6 +2,7 @@
 
 A sub-step is one sweep along the columns and one along the rows. Each sweep is Leonard's QUICKEST scheme
 in flux form, so what leaves a cell enters its neighbour. There is no limiter: the filter needs linearity.
+The advective form changes each cell's own weight so that its row sums to 1, and a constant field stays constant.
 """
 
 import math
@@ -40,15 +41,18 @@ class Transport:
     scale: Scalar
     diffusivity: Scalar
     decay: Scalar
+    advective: bool = static()
     substeps: int = static()
 
     def stencil(self, step: Step) -> Stencil:
         """The stencil from `step` to `step + 1`, with the flow taken halfway."""
         faces = stored(self.flow.faces(self.grid.shape, real(step) + 0.5))
         scale, diffusion = self.scale / self.substeps, self.diffusivity / self.substeps
-        across = stored(_sweep(scale * faces.along_columns, diffusion, self.coasts[0], 1))
+        across = stored(_sweep(scale * faces.along_columns, diffusion, self.coasts[0], 1, self.advective))
         kept = stored(jnp.exp(-self.decay / self.substeps))
-        down = stored([kept * tap for tap in _sweep(scale * faces.along_rows, diffusion, self.coasts[1], 0)])
+        down = stored(
+            [kept * tap for tap in _sweep(scale * faces.along_rows, diffusion, self.coasts[1], 0, self.advective)]
+        )
         sweeps = tuple(tap.ravel() for tap in across), tuple(tap.ravel() for tap in down)
         return Stencil(sweeps, self.grid.shape[1], self.substeps)
 
@@ -64,7 +68,7 @@ def _coast(water: Bool[np.ndarray, "row column"], axis: int, open_edges: bool) -
 
 
 def _sweep(
-    courant: Float[Array, "face_row face_column"], diffusion: Scalar, coast: Coast, axis: int
+    courant: Float[Array, "face_row face_column"], diffusion: Scalar, coast: Coast, axis: int, advective: bool
 ) -> list[Float[Array, "row column"]]:
     """The five taps of one sweep. All is elementwise, which XLA vectorises."""
 
@@ -83,8 +87,9 @@ def _sweep(
         ]
 
     entering, leaving = flux(slice(None, -1)), flux(slice(1, None))
-    middle = [entering[tap] - leaving[tap - 1] for tap in (1, 2, 3)]
-    return [entering[0], middle[0], middle[1] + coast.water, middle[2], -leaving[3]]
+    before, after = [entering[0], entering[1] - leaving[0]], [entering[3] - leaving[2], -leaving[3]]
+    change = -sum(before + after) if advective else entering[2] - leaving[1]
+    return [*before, coast.water + change, *after]
 
 
 def count_substeps(speed: float, diffusivity: float) -> int:
@@ -112,5 +117,6 @@ def build_transport(scenario: Scenario, site: Site, *, true: bool = False) -> Tr
         real(scale),
         real(diffusivity),
         real(scenario.decay),
+        scenario.advective,
         count_substeps(scale * flow.top_speed(), diffusivity),
     )

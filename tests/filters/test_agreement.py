@@ -108,7 +108,7 @@ def test_a_large_update_and_its_likelihood(kind, sequential, float64):
     cells, values, precisions = random.integers(154, size=300), random.normal(size=300), random.choice([0, 0.5, 3], 300)
     filter = build_setup(scenario, open_water((14, 11)), sequential=sequential).filter
     common, own = filter.init()
-    own, likelihood = jax.jit(type(filter).update)(
+    own, evidence = jax.jit(type(filter).update)(
         filter, common, own, Readings(*map(jnp.asarray, (cells, values, precisions)))
     )
 
@@ -118,7 +118,7 @@ def test_a_large_update_and_its_likelihood(kind, sequential, float64):
     np.testing.assert_allclose(filter.mean(common, own), mean, atol=1e-10)
     np.testing.assert_allclose(filter.std(common, own, jnp.arange(154)) ** 2, np.diag(covariance), atol=1e-10)
     expected = scipy.stats.multivariate_normal.logpdf(z, cov=h @ prior @ h.T + np.diag(v))
-    assert float(likelihood) == pytest.approx(expected, abs=1e-8)
+    assert float(evidence.log_likelihood) == pytest.approx(expected, abs=1e-8)
 
 
 @pytest.mark.parametrize(("tolerance", "error"), [(0.003, 0.03), (0, 1e-12)])

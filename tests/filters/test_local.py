@@ -100,7 +100,9 @@ def test_its_likelihood_is_exact_in_the_limit_whether_or_not_clusters_merge(floa
         )
         used = precisions > 0
         covariance = prior[np.ix_(cells[used], cells[used])] + np.diag(1 / precisions[used])
-        assert float(evidence) == pytest.approx(scipy.stats.multivariate_normal.logpdf(values[used], cov=covariance))
+        assert float(evidence.log_likelihood) == pytest.approx(
+            scipy.stats.multivariate_normal.logpdf(values[used], cov=covariance)
+        )
 
 
 def test_its_draws_have_its_variance_and_do_not_repeat_with_the_colours():

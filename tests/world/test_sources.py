@@ -4,12 +4,12 @@ import pytest
 
 import jaxucb
 from jaxucb.world.site import open_water
-from jaxucb.world.sources import build_sources
+from jaxucb.world.sources import build_truth
 from tests.helpers import small
 
 
 def initial_plumes(name, trials):
-    sources = build_sources(jaxucb.load_scenario(name), open_water((50, 50)))
+    sources = build_truth(jaxucb.load_scenario(name), open_water((50, 50)), None)
     return np.asarray(jax.jit(jax.vmap(sources.init))(jax.random.split(jax.random.key(0), trials)).plumes)
 
 

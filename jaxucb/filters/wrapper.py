@@ -1,0 +1,63 @@
+"""A filter around another one. A subclass overrides what it changes."""
+
+from typing import Any
+
+from jaxtyping import Array, Float, Int
+
+from jaxucb.arrays import RandomKey, Scalar, pytree
+from jaxucb.filters.base import Filter, Footprint
+from jaxucb.filters.innovation import Evidence
+from jaxucb.filters.prior import Prior
+from jaxucb.world.sensor import Readings
+from jaxucb.world.stencil import Stencil
+
+
+@pytree
+class Wrapper:
+    """Its `own` is a named tuple, with the inner filter's as `inner`."""
+
+    inner: Filter
+
+    @property
+    def lazy(self) -> bool:
+        return self.inner.lazy
+
+    @property
+    def clustered(self) -> bool:
+        return self.inner.clustered
+
+    @property
+    def sequential(self) -> bool:
+        return self.inner.sequential
+
+    @property
+    def prior(self) -> Prior:
+        return self.inner.prior
+
+    def update(self, common: Any, own: Any, readings: Readings) -> tuple[Any, Evidence]:
+        inner, evidence = self.inner.update(common, own.inner, readings)
+        return own._replace(inner=inner), evidence
+
+    def advance(self, common: Any, stencil: Stencil) -> Any:
+        return self.inner.advance(common, stencil)
+
+    def predict(self, advanced: Any, own: Any, stencil: Stencil, boost: Scalar | float = 1.0) -> Any:
+        return own._replace(inner=self.inner.predict(advanced, own.inner, stencil, boost))
+
+    def mean(self, common: Any, own: Any) -> Float[Array, " state"]:
+        return self.inner.mean(common, own.inner)
+
+    def std(self, common: Any, own: Any, cells: Int[Array, " n"]) -> Float[Array, " n"]:
+        return self.inner.std(common, own.inner, cells)
+
+    def std_bound(self, own: Any) -> Float[Array, " state"]:
+        return self.inner.std_bound(own.inner)
+
+    def tighten(self, own: Any, bound: Float[Array, " cell"]) -> Any:
+        return own._replace(inner=self.inner.tighten(own.inner, bound))
+
+    def deviations(self, common: Any, own: Any, key: RandomKey, count: int) -> Float[Array, "count state"]:
+        return self.inner.deviations(common, own.inner, key, count)
+
+    def footprint(self) -> Footprint:
+        return self.inner.footprint()
