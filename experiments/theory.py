@@ -7,10 +7,11 @@ from common import folder, interval, panels, save_table
 import jaxucb
 
 DELTA = 0.05
+FULL_RANK = jaxucb.load_scenario("full-rank", {"filter.kind": "local"})  # both claims assume an invertible prior
 out, (figure, (coverage, growth, bounds)) = folder("theory"), panels(3)
 
 # Proposition 1: the least beta for which every cell of a trial is covered at every step.
-scenario = jaxucb.load_scenario("paper", {"run.trials": 40, "run.steps": 80})
+scenario = jaxucb.load_scenario(FULL_RANK, {"run.trials": 40, "run.steps": 80})
 results = jaxucb.run(scenario, record="full").isel(policy=0)
 needed = np.sort((abs(results["mean"] - results["field"]) / results["std"]).max(("step", "cell")))
 cells, variance = results.sizes["cell"], scenario.prior.variance
@@ -25,7 +26,7 @@ coverage.legend(loc="lower right")
 save_table([{"delta": DELTA, "least_beta": least, "formula_beta": formula}], out / "coverage.csv")
 
 # Theorem 1: the exponent of cumulative regret, fitted from step 100 on.
-scenario = jaxucb.load_scenario("paper", {"run.trials": 10, "run.steps": 1000})
+scenario = jaxucb.load_scenario(FULL_RANK, {"run.trials": 10, "run.steps": 1000})
 results = jaxucb.sweep(scenario, over={"policy.schedule": ["constant", "log", "theory"]}).isel(policy=0)
 steps, rows = np.arange(1, 1001), []
 for schedule in results["policy.schedule"].values:

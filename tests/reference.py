@@ -24,11 +24,12 @@ def new_information(h, v, z):
     return h.T @ (h / v[:, None]), h.T @ (z / v)
 
 
-def kalman(trial, scenario, prior=None, transition=None):
+def kalman(trial, scenario, prior=None, transition=None, mean=None, noise=None):
     """Means and standard deviations before each step's readings, shaped (step, state)."""
     covariance = unread = jaxucb.prior_covariance(scenario) if prior is None else prior
-    mean, means, stds = np.zeros(len(covariance)), [], []
-    noise, kept = scenario.modelled_process_noise * np.eye(len(mean)), scenario.filter.forgetting
+    mean, means, stds = np.zeros(len(covariance)) if mean is None else mean, [], []
+    noise = scenario.modelled_process_noise * np.eye(len(mean)) if noise is None else noise
+    kept = scenario.filter.forgetting
     for step in range(trial.sizes["step"]):
         means.append(mean)
         stds.append(np.sqrt(np.diag(covariance).clip(0)))

@@ -78,7 +78,9 @@ def test_the_fields_of_answers_are_pinned():
     regrets = [f"{when}_{what}" for when in ("cumulative", "final") for what in ("regret", "declared_regret")]
     measures = [*regrets, "sources_tracked", "first_detection", "distance"]
     columns = ["policy", *(name + end for name in measures for end in ("", "_ci95"))]
-    assert list(jaxucb.summarize(jaxucb.load_results(STORED))) == columns
+    results = jaxucb.load_results(STORED)
+    assert list(jaxucb.summarize(results)) == columns
+    assert list(jaxucb.summarize(results.assign(coverage=results["regret"]))) == [*columns, "coverage", "coverage_ci95"]
 
 
 def test_the_flags_are_pinned():

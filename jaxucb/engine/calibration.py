@@ -38,4 +38,4 @@ def overconfidence(coverage: Float[np.ndarray, "trial step"], scenario: Scenario
 
 def suspicion(before: float, excess: float) -> float:
     """Page's cumulative sum, which needs no truth. A sound filter keeps it far below `ALARM`."""
-    return max(0.0, before + excess - _ALLOWANCE)
+    return max(0.0, before + min(excess, 3) - _ALLOWANCE)

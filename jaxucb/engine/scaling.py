@@ -50,7 +50,7 @@ def by_area(cells: Sequence[int], filters: Sequence[str]) -> list[Scenario]:
 def measure(scenarios: Sequence[Scenario], max_memory: str | None = None, device: str | None = None) -> Iterator[Row]:
     """A row for each scenario. One that cannot run has the reason in `skipped`."""
     for scenario in scenarios:
-        row = {"filter": scenario.filter.kind, "cells": int(np.prod(scenario.grid.shape)), "skipped": ""}
+        row = {"filter": scenario.filter.kind, "cells": math.prod(map(int, scenario.grid.shape)), "skipped": ""}
         try:
             timed = isolated(_time_one_trial, scenario, max_memory, device)
         except BrokenExecutor:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from jaxucb.arrays import Scalar, real
-from jaxucb.filters.adaptation import LearnedNoise
+from jaxucb.filters.adaptation import build_learned_noise
 from jaxucb.filters.base import Filter
 from jaxucb.filters.dense import Dense
 from jaxucb.filters.means import KnownMean, LearnedMean
@@ -45,7 +45,7 @@ def build_filter(scenario: Scenario, site: Site, grid: Grid, sequential: bool) -
     elif scenario.background or site.prior_mean is not None:
         field = None if site.prior_mean is None else real(site.prior_mean.ravel())
         filter = KnownMean(filter, real(scenario.background), field)
-    return LearnedNoise(filter) if scenario.learns_noise else filter
+    return build_learned_noise(filter, scenario.prior.length_scale) if scenario.learns_noise else filter
 
 
 def filter_note(scenario: Scenario, prior: Prior) -> str | None:

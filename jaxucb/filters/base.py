@@ -13,11 +13,13 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxucb.arrays import RandomKey, Scalar
+from jaxucb.arrays import RandomKey
 from jaxucb.filters.innovation import Evidence
 from jaxucb.filters.prior import Prior
 from jaxucb.world.sensor import Readings
 from jaxucb.world.stencil import Stencil
+
+Boost = Float[Array, "*#cell"] | float  # a factor on the variance of the process noise
 
 
 class Footprint(NamedTuple):
@@ -54,8 +56,8 @@ class Filter(Protocol):
     def advance(self, common: Any, stencil: Stencil) -> Any:
         """`common` one step later."""
 
-    def predict(self, advanced: Any, own: Any, stencil: Stencil, boost: Scalar | float = 1.0) -> Any:
-        """`own` one step later, given what `advance` returned. `boost` multiplies the process noise's variance."""
+    def predict(self, advanced: Any, own: Any, stencil: Stencil, boost: Boost = 1.0) -> Any:
+        """`own` one step later, given what `advance` returned."""
 
     def mean(self, common: Any, own: Any) -> Float[Array, " state"]: ...
 

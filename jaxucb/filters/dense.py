@@ -8,7 +8,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxucb.arrays import RandomKey, Scalar, in_turn, normal, pytree, static, stored
-from jaxucb.filters.base import Footprint, transition
+from jaxucb.filters.base import Boost, Footprint, transition
 from jaxucb.filters.innovation import Evidence, absorb, invert_lower, weigh, weights
 from jaxucb.filters.prior import Prior
 from jaxucb.world.sensor import Readings
@@ -55,9 +55,7 @@ class Dense:
     def advance(self, common: Covariance | None, stencil: Stencil) -> Covariance | None:
         return None if common is None else self._spread(common, stencil, 1.0)
 
-    def predict(
-        self, advanced: Covariance | None, own: Moments, stencil: Stencil, boost: Scalar | float = 1.0
-    ) -> Moments:
+    def predict(self, advanced: Covariance | None, own: Moments, stencil: Stencil, boost: Boost = 1.0) -> Moments:
         covariance = self._spread(own.covariance, stencil, boost)
         if advanced is not None and self.forgetting is not None:
             covariance = self.forgetting * covariance + (1 - self.forgetting) * advanced
@@ -90,14 +88,14 @@ class Dense:
         common = size * (self.prior.rank if self.forgetting is None else size)  # L is needed at the start
         return Footprint(common, size**2, size)
 
-    def _spread(self, covariance: Covariance, stencil: Stencil, boost: Scalar | float) -> Covariance:
+    def _spread(self, covariance: Covariance, stencil: Stencil, boost: Boost) -> Covariance:
         """A Sigma A^T + Q. The second product sweeps each row, since transposing would cost more."""
         covariance = jax.vmap(transition, (None, 0))(stencil, transition(stencil, covariance))
         if self.process_noise is None:
             return covariance
         grid = self.prior.grid
         down, across = stored([_kernel(side, self.process_length_scale) for side in grid.shape])
-        std = jnp.sqrt(boost * self.process_noise) * grid.water
+        std = (jnp.sqrt(boost * self.process_noise) * grid.water.ravel()).reshape(grid.shape)
         noise = stored(std[:, :, None] * down[:, None, :])[:, :, :, None] * stored(across[:, None, :] * std[None])[None]
         return covariance + jnp.pad(noise.reshape(grid.size, grid.size), (0, len(covariance) - grid.size))
 

@@ -38,8 +38,8 @@ class Evidence(NamedTuple):
 
     @property
     def excess(self) -> Scalar:
-        """The score in its standard deviations, up to 3. It stays above 0 while the belief is too sure."""
-        return jnp.clip(self.score / jnp.sqrt(self.score_variance + 1e-10), -3, 3)
+        """The score in its standard deviations, which stays above 0 while the belief is too sure."""
+        return self.score / jnp.sqrt(self.score_variance + 1e-10)
 
 
 def weigh(whitener: Float[Array, "slot slot"], surprise: Float[Array, " slot"]) -> Evidence:

@@ -19,12 +19,12 @@ from jax.scipy.linalg import block_diag
 from jaxtyping import Array, Float, Int
 
 from jaxucb.arrays import RandomKey, Scalar, Step, in_turn, normal, pytree, real, squared_lengths, static, stored
-from jaxucb.filters.base import Footprint, transition
+from jaxucb.filters.base import Boost, Footprint, transition
 from jaxucb.filters.colouring import Colouring, Factor, spread
 from jaxucb.filters.innovation import Evidence, invert_lower, merge, normaliser, pooled, weigh, weights
 from jaxucb.filters.mixing import Root, add_noise, forget
 from jaxucb.filters.patches import Origins, Patches, bounds
-from jaxucb.filters.prior import Prior
+from jaxucb.filters.prior import Prior, WholeKernel
 from jaxucb.world.clusters import SPAN
 from jaxucb.world.sensor import Readings
 from jaxucb.world.stencil import Stencil
@@ -52,7 +52,7 @@ class Local:
     patches: Patches
     forgetting: Scalar | None
     process_noise: Scalar | None
-    noise_colouring: Colouring | None
+    noise_kernel: Colouring | WholeKernel | None
     columns: int = static()
     sequential: bool = static()
     lazy: ClassVar[bool] = False
@@ -67,8 +67,8 @@ class Local:
             root = block_diag(*(std * unit for std in self.prior.stds))
         root = jnp.pad(root, ((0, 0), (0, self.columns - root.shape[1])))
         noise = None
-        if self.noise_colouring is not None:
-            noise = jnp.pad(self.noise_colouring.root(grid.water), ((0, size - grid.size), (0, 0)))
+        if self.noise_kernel is not None:
+            noise = jnp.pad(self.noise_kernel.root(grid.water), ((0, size - grid.size), (0, 0)))
         origins = None if self.patches.kinship is None else tuple(real(grid.coordinates(grid.cells)).T)
         common = Surroundings(jnp.int32(0), origins, None if self.forgetting is None else root, noise)
         return common, Ensemble(jnp.zeros(size), root)
@@ -85,7 +85,7 @@ class Local:
             unread=None if unread is None else self._spread(unread, stencil, step + 1, common.noise, 1.0),
         )
 
-    def predict(self, advanced: Surroundings, own: Ensemble, stencil: Stencil, boost: Scalar | float = 1.0) -> Ensemble:
+    def predict(self, advanced: Surroundings, own: Ensemble, stencil: Stencil, boost: Boost = 1.0) -> Ensemble:
         root = self._spread(own.root, stencil, advanced.step, advanced.noise, boost)
         if advanced.unread is not None and self.forgetting is not None:
             root = forget(root, advanced.unread, self.forgetting)
@@ -122,11 +122,12 @@ class Local:
         root = self.prior.size * self.columns
         return Footprint(root * ((self.forgetting is not None) + (self.process_noise is not None)), root, self.columns)
 
-    def _spread(self, root: Root, stencil: Stencil, step: Step, noise: Root | None, boost: Scalar | float) -> Root:
+    def _spread(self, root: Root, stencil: Stencil, step: Step, noise: Root | None, boost: Boost) -> Root:
         root = transition(stencil, root)
         if noise is None or self.process_noise is None:
             return root
-        return add_noise(root, jnp.sqrt(boost * self.process_noise) * noise, step)
+        std = jnp.broadcast_to(jnp.sqrt(boost * self.process_noise), stencil.size)
+        return add_noise(root, stored(jnp.pad(std, (0, len(root) - len(std))))[:, None] * noise, step)
 
 
 def _between_nodes(side: int, spacing: int) -> Factor:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxucb.arrays import RandomKey, Scalar, normal, pytree, real
+from jaxucb.filters.base import Boost
 from jaxucb.filters.innovation import Evidence
 from jaxucb.filters.prior import Prior
 from jaxucb.filters.wrapper import Wrapper
@@ -45,7 +46,7 @@ class KnownMean(Wrapper):
             common, own, readings._replace(values=readings.values - self._offset(own)[readings.cells])
         )
 
-    def predict(self, advanced: Any, own: Expected, stencil: Stencil, boost: Scalar | float = 1.0) -> Expected:
+    def predict(self, advanced: Any, own: Expected, stencil: Stencil, boost: Boost = 1.0) -> Expected:
         field = None if own.field is None else stencil.apply(own.field)
         return super().predict(advanced, own, stencil, boost)._replace(field=field)
 
@@ -90,7 +91,7 @@ class LearnedMean(Wrapper):
         updated = Background(inner, own.level + shift, precision, responded[0], self._exposure(common, responded))
         return updated, read._replace(surprise=surprise, normaliser=read.normaliser - cost / 2)
 
-    def predict(self, advanced: Any, own: Background, stencil: Stencil, boost: Scalar | float = 1.0) -> Background:
+    def predict(self, advanced: Any, own: Background, stencil: Stencil, boost: Boost = 1.0) -> Background:
         responded = self.inner.predict(advanced, _holding(own.inner, own.response), stencil, boost)
         own = super().predict(advanced, own, stencil, boost)
         return own._replace(response=responded[0], exposure=self._exposure(advanced, responded))

@@ -8,9 +8,9 @@ import functools
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import block_diag
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from jaxucb.arrays import RandomKey, Scalar, normal, pytree, real
+from jaxucb.arrays import RandomKey, Scalar, normal, pytree, real, static
 from jaxucb.scenario import Scenario
 from jaxucb.world.grid import Grid
 
@@ -69,6 +69,23 @@ def _spectrum(side: int, length_scale: float) -> Float[np.ndarray, "side mode"]:
     modes = (vectors * np.sqrt(values.clip(0)))[:, ::-1]
     # LAPACK builds differ in the sign of an eigenvector, and random draws must not.
     return modes * np.where(modes[0] < 0, -1, 1)
+
+
+@pytree
+class WholeKernel:
+    """An exact square root of the kernel, with a column for each cell and then zeros."""
+
+    row_modes: Float[Array, "row row"]
+    column_modes: Float[Array, "column column"]
+    count: int = static()
+
+    def root(self, water: Bool[Array, "row column"]) -> Float[Array, "cell count"]:
+        root = jnp.kron(self.row_modes, self.column_modes) * water.reshape(-1, 1)
+        return jnp.pad(root, ((0, 0), (0, self.count - water.size)))
+
+
+def build_whole_kernel(shape: tuple[int, int], length_scale: float, count: int) -> WholeKernel:
+    return WholeKernel(real(_spectrum(shape[0], length_scale)), real(_spectrum(shape[1], length_scale)), count)
 
 
 def _leading(

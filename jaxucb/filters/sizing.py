@@ -6,7 +6,7 @@ from jaxucb.arrays import Scalar, real
 from jaxucb.filters.colouring import build_colouring, bump_spacing
 from jaxucb.filters.local import Local
 from jaxucb.filters.patches import Patches
-from jaxucb.filters.prior import Prior
+from jaxucb.filters.prior import Prior, build_whole_kernel
 from jaxucb.scenario import Scenario
 from jaxucb.world.clusters import SPAN
 
@@ -52,6 +52,7 @@ def build_local(
     if colouring and _shears(scenario):
         alias = max(bump_spacing(scale) * math.sqrt(2 * colours / math.sqrt(3)) - 2 * scale, SPAN)
         kinship = real([max(alias - 3 * scale, SPAN / 2 + 1), alias])
-    noise_colouring = None if noise is None else build_colouring(grid.shape, scenario.process_length_scale, columns)
+    build_kernel = build_whole_kernel if columns == prior.size else build_colouring
+    kernel = None if noise is None else build_kernel(grid.shape, scenario.process_length_scale, columns)
     patches = Patches(grid, kinship, min(reach, max(grid.shape)))
-    return Local(prior, colouring, patches, forgetting, noise, noise_colouring, columns, sequential)
+    return Local(prior, colouring, patches, forgetting, noise, kernel, columns, sequential)

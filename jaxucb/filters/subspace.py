@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxucb.arrays import RandomKey, Scalar, in_turn, normal, pytree, squared_lengths, static
-from jaxucb.filters.base import Footprint, transition
+from jaxucb.filters.base import Boost, Footprint, transition
 from jaxucb.filters.downdate import Root, downdate
 from jaxucb.filters.innovation import Evidence, absorb, weigh, weights
 from jaxucb.filters.prior import Prior
@@ -61,7 +61,7 @@ class Subspace:
         basis = transition(stencil, common.basis)
         return Span(basis, _lengths(basis), _lengths(basis - transition(stencil.upwind(), common.basis)))
 
-    def predict(self, advanced: Span, own: Factors, stencil: Stencil, boost: Scalar | float = 1.0) -> Factors:
+    def predict(self, advanced: Span, own: Factors, stencil: Stencil, boost: Boost = 1.0) -> Factors:
         """The standard deviation of a sum is at most the sum of those of its terms.
 
         That gives s' <= |A| s. Splitting A x into P x + (A - P) x, with P the upwind stencil, gives

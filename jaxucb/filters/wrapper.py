@@ -4,8 +4,8 @@ from typing import Any
 
 from jaxtyping import Array, Float, Int
 
-from jaxucb.arrays import RandomKey, Scalar, pytree
-from jaxucb.filters.base import Filter, Footprint
+from jaxucb.arrays import RandomKey, pytree
+from jaxucb.filters.base import Boost, Filter, Footprint
 from jaxucb.filters.innovation import Evidence
 from jaxucb.filters.prior import Prior
 from jaxucb.world.sensor import Readings
@@ -41,7 +41,7 @@ class Wrapper:
     def advance(self, common: Any, stencil: Stencil) -> Any:
         return self.inner.advance(common, stencil)
 
-    def predict(self, advanced: Any, own: Any, stencil: Stencil, boost: Scalar | float = 1.0) -> Any:
+    def predict(self, advanced: Any, own: Any, stencil: Stencil, boost: Boost = 1.0) -> Any:
         return own._replace(inner=self.inner.predict(advanced, own.inner, stencil, boost))
 
     def mean(self, common: Any, own: Any) -> Float[Array, " state"]:

@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import pydantic
 import pytest
@@ -32,7 +33,7 @@ def test_a_file_means_the_same_however_it_was_saved(tmp_path, data):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (TEXT.encode("cp1252"), "line 1: not UTF-8"),
+        (b"\x01\x02\x00\x00", "not a text file"),
         (b"[grid\n", "not valid TOML.*line 1"),
         (rb'flow.path = "C:\Users\me.nc"', "single quotes"),
         (b"[flow]\nkind = still", "kind = still\nPut text in quotes"),
@@ -119,3 +120,21 @@ def test_a_key_that_does_nothing_is_pointed_out():
     assert set_in_vain([uniform]) == ["flow.speed has no effect unless flow.kind is gyre."]
     assert set_in_vain([uniform, load_scenario()]) == []
     assert [set_in_vain([load_scenario(name)]) for name in BUILT_IN] == [[]] * len(BUILT_IN)
+
+
+def test_windows_1252_is_read_and_an_empty_file_gets_a_note(cli, tmp_path):
+    (tmp_path / "s.toml").write_bytes('# d\xe9bit\nflow.u = "vitesse_\xe9"'.encode("cp1252"))
+    assert load_scenario(tmp_path / "s.toml").flow.u == "vitesse_\xe9"
+    (tmp_path / "s.toml").write_text("# nothing yet")
+    assert "s.toml is empty" in cli("run", "s.toml", "--trials", 0)[1]
+
+
+def test_tables_and_lists_of_files_survive_a_round_trip(tmp_path):
+    keys = {"flow.kind": "file", "flow.path": ["a.nc", "b_*.nc"], "flow.select": {"Month": 1}, "flow.select.run": "x"}
+    scenario = load_scenario("paper", keys | {"policy": {"options": {"cost": 2}}, "prior.mean": "Learned"})
+    assert (scenario.flow.select, scenario.policy.options) == ({"Month": 1, "run": "x"}, {"cost": 2})
+    assert [Path(path).name for path in scenario.flow.path] == ["a.nc", "b_*.nc"]
+    assert scenario.prior.mean == "learned"
+    assert from_toml(to_toml(scenario)) == load_scenario(scenario, scenario.model_dump())
+    with pytest.raises(InputError, match=r"policy\.options = .*a finite number for each"):
+        load_scenario("paper", {"policy.options.cost": "high"})

@@ -5,7 +5,7 @@ import pytest
 import jaxucb
 from jaxucb.world.site import open_water
 from jaxucb.world.transport import build_transport
-from tests.helpers import island, small
+from tests.helpers import island, on_file, small
 
 
 def puff_error(side, steps, velocity, width, diffusivity):
@@ -76,3 +76,24 @@ def test_the_stencil_is_its_matrix(float64):
 def test_an_absurd_flow_is_refused():
     with pytest.raises(jaxucb.InputError, match="sub-steps"):
         jaxucb.transition_matrix(small(flow__speed=1000), 0)
+
+
+def test_the_advective_form_keeps_a_constant_in_a_divergent_flow_with_land_and_open_edges(tmp_path):
+    u, v = np.random.default_rng(0).uniform(-0.7, 0.7, (2, 14, 11))
+    land = island(tmp_path)[1]
+    np.savez(tmp_path / "flow.npz", u=np.where(land, np.nan, u), v=v)
+    water = 1.0 * ~land.ravel()
+    flux, advective = (
+        jaxucb.transition_matrix(on_file(tmp_path / "flow.npz", form=form, decay=0.01), 0)
+        for form in ("flux", "advective")
+    )
+    np.testing.assert_allclose(advective @ water, np.exp(-0.01) * water, atol=1e-14)
+    assert abs(flux @ water - water).max() > 0.3
+
+
+def test_the_two_forms_agree_on_the_gyre_to_half_a_per_cent_of_the_peak():
+    scenarios = [jaxucb.load_scenario("paper", {"flow.form": form}) for form in ("flux", "advective")]
+    fields = [np.exp(-((np.indices((50, 50)).reshape(2, -1).T - [20, 15]) ** 2).sum(axis=1) / 12.5)] * 2
+    for step in range(200):
+        fields = [jaxucb.transition_matrix(one, step) @ field for one, field in zip(scenarios, fields, strict=True)]
+    assert 0 < abs(fields[0] - fields[1]).max() < 5e-3 * fields[0].max()
