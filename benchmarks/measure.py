@@ -29,9 +29,9 @@ def time_engine(overrides: dict[str, Any], budget: int | None = None) -> dict[st
     scenario, devices, policy = load_scenario("paper", overrides), jax.local_devices(), BUILT_IN["ducb"]
     (group,) = plan(make_points(scenario, [], 1), "regret", 1, devices, budget)
     began = time.perf_counter()
-    program_for(group, policy, "regret", devices)
+    program = program_for(group, policy, "regret", devices)
     compiled = time.perf_counter()
-    execute(group, group.lanes, policy, "regret", devices, lambda lanes, records: None)
+    execute(group, group.lanes, program, lambda lanes, records: None)
     seconds = time.perf_counter() - compiled
     return {
         "cells": group.setup.grid.size,

@@ -7,7 +7,8 @@ from typing import Any, TypeVar, cast, dataclass_transform
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, Key
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, Key
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -30,7 +31,9 @@ def pytree(cls: type[T]) -> type[T]:
 
 def real(value: Any) -> Array:
     """`value` in the working precision. This is strongly typed, so a scan's carry keeps its type."""
-    return jnp.asarray(value, jax.dtypes.canonicalize_dtype(float))
+    dtype = jax.dtypes.canonicalize_dtype(float)
+    # NumPy converts at once, where JAX would first compile a program for it.
+    return value.astype(dtype) if isinstance(value, jax.Array) else jnp.asarray(np.asarray(value, dtype))
 
 
 def stored(arrays: T) -> T:
@@ -46,6 +49,18 @@ def squared_lengths(rows: Float[Array, "n width"]) -> Float[Array, " n"]:
     return squares.sum(axis=1) if squares.shape[1] <= 32 else squares @ jnp.ones(squares.shape[1])
 
 
+def top_k(scores: Float[Array, "*n cell"], count: int) -> tuple[Float[Array, "*n count"], Int[Array, "*n count"]]:
+    """`lax.top_k` on at most two axes however it is batched. On a GPU, more would take a full sort."""
+
+    @jax.custom_batching.custom_vmap
+    def flat(scores: Array) -> tuple[Array, Array]:
+        found = jax.lax.top_k(scores.reshape(-1, scores.shape[-1]), count)
+        return found[0].reshape(*scores.shape[:-1], count), found[1].reshape(*scores.shape[:-1], count)
+
+    flat.def_vmap(lambda size, batched, scores: (flat(scores), (True, True)))
+    return flat(scores)
+
+
 def in_turn(function: F, enabled: bool) -> F:
     """Under `vmap`, run `function` for one trial after another.
 
@@ -53,6 +68,15 @@ def in_turn(function: F, enabled: bool) -> F:
     that varies between trials must be passed as an argument.
     """
     return cast(F, jax.custom_batching.sequential_vmap(function)) if enabled else function
+
+
+@jax.custom_batching.custom_vmap
+def in_all_trials(holds: Bool[Array, ""]) -> Bool[Array, ""]:
+    """Under `vmap`, one answer for the whole batch. A branch on it then runs one way only."""
+    return holds
+
+
+in_all_trials.def_vmap(lambda size, batched, holds: (in_all_trials(holds.all()), False))
 
 
 class Purpose(enum.IntEnum):

@@ -36,13 +36,7 @@ def _compile(request, monkeypatch, hasty_options):
     if request.node.get_closest_marker("optimised"):
         compile_program.cache_clear()
     else:
-        monkeypatch.setattr(runtime, "compiler_options", lambda device: hasty_options)
-        compile = jax.stages.Lowered.compile
-        monkeypatch.setattr(
-            jax.stages.Lowered,
-            "compile",
-            lambda lowered, options=None: compile(lowered, (options or {}) | hasty_options),
-        )
+        monkeypatch.setattr(runtime, "compiler_options", lambda *_: hasty_options)
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ from jaxucb.engine.planning import Point, filter_notes, plan
 from jaxucb.engine.runtime import jit, numerics, one_blas_thread
 from jaxucb.episode.algorithm import Trial
 from jaxucb.episode.setup import Setup
-from jaxucb.episode.team import Choice, Team, decide, init_team, learn, per_belief
+from jaxucb.episode.team import Team, decide, init_team, learn, per_belief
 from jaxucb.errors import InputError, NumericalError, check_format
 from jaxucb.policies import BUILT_IN, NamedPolicy, PolicyLike, find_policy
 from jaxucb.policies.checking import BAD_TARGET
@@ -42,8 +42,9 @@ def _init(setup: Setup, named: NamedPolicy, trial: Trial) -> Team:
 
 
 @functools.partial(jit, static_argnums=1)
-def _decide(setup: Setup, named: NamedPolicy, team: Team, step: Step, trial: Trial) -> tuple[Team, Choice]:
-    return decide(setup, named.policy, team, step, setup.trial_key(trial))
+def _decide(setup: Setup, named: NamedPolicy, team: Team, step: Step, trial: Trial) -> tuple[Team, Bool[Array, ""]]:
+    team, choice = decide(setup, named.policy, team, step, setup.trial_key(trial))
+    return team, choice.valid
 
 
 @jit
@@ -211,8 +212,8 @@ class Seeker:
     def _decided(self) -> Team:
         if self._asked:
             return self._team
-        team, choice = self._call(_decide, self._policy, self._team, np.int32(self._step), self._trial)
-        if not choice.valid:
+        team, valid = self._call(_decide, self._policy, self._team, np.int32(self._step), self._trial)
+        if not valid:
             raise InputError(
                 f"{self._policy.name} chose a cell off the grid or on land at step {self._step}. {BAD_TARGET}"
             )

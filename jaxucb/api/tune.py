@@ -10,7 +10,7 @@ import xarray as xr
 from jaxtyping import Float
 
 from jaxucb.api.jobs import run
-from jaxucb.engine.execution import Records, execute
+from jaxucb.engine.execution import Records, execute, program_for
 from jaxucb.engine.memory import parse_size
 from jaxucb.engine.planning import Lane, plan
 from jaxucb.engine.points import Sites
@@ -100,7 +100,7 @@ def tune(
             totals[[lane.point for lane in lanes]] = records["regret"].sum(axis=1, dtype=float)
 
         for group in plan(points, "regret", 1, devices, budget):
-            execute(group, group.lanes, named, "regret", devices, keep, advance)
+            execute(group, group.lanes, program_for(group, named, "regret", devices), keep, advance)
         return totals.reshape(-1, pairs)
 
     start = np.array([knob.coordinate(value_of(base, knob.key)) for knob in knobs])

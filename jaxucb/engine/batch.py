@@ -4,6 +4,7 @@ A lane is one trial of one scenario. Whatever is the same in all lanes stays unb
 once: always the subspace basis, and also the covariance of a policy whose path ignores the data.
 """
 
+import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,11 +13,12 @@ from typing import Any
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
+from jax.stages import Compiled, Lowered
 
-from jaxucb.engine.cache import compilation_cache
-from jaxucb.engine.runtime import compiler_options
+from jaxucb.engine import runtime
+from jaxucb.engine.cache import cached
 from jaxucb.episode.algorithm import init_episode, run_segment
-from jaxucb.policies import NamedPolicy
+from jaxucb.policies import BUILT_IN, NamedPolicy
 
 Batched = tuple[bool, ...]  # for each leaf of a pytree, whether it has a leading lane axis
 
@@ -49,12 +51,26 @@ class Program:
 
 @functools.lru_cache(maxsize=16)
 def compile_program(signature: Signature) -> Program:
-    start, advance, state = batched_episode(signature)
-    inputs = _on_devices(signature, signature.leaves, signature.batched)
-    start, advance = start.lower(inputs), advance.lower(inputs, state, np.int32(0))
-    options = compiler_options(signature.devices[0], signature.small)
-    with compilation_cache():
-        return Program(start.compile(options), advance.compile(options), signature)
+    """From the cache if it can be. A user's policy is always traced, and known there by its lowered program."""
+    options = runtime.compiler_options(signature.devices[0], signature.small)
+
+    @functools.cache
+    def lowered() -> list[Lowered]:
+        start, advance, state = batched_episode(signature)
+        inputs = _on_devices(signature, signature.leaves, signature.batched)
+        return [start.lower(inputs), advance.lower(inputs, state, np.int32(0))]
+
+    def compile() -> list[Compiled]:
+        return [part.compile(options or None) for part in lowered()]
+
+    key = repr(dataclasses.replace(signature, policy=signature.policy.name))  # type: ignore[arg-type]
+    if signature.policy not in BUILT_IN.values():
+        key = "".join(part.as_text() for part in lowered())
+        if "callback" in key:  # the Python that it calls is not in the text
+            start, advance = compile()
+            return Program(start, advance, signature)
+    start, advance = cached(key + repr(options), signature.devices, compile)
+    return Program(start, advance, signature)
 
 
 def batched_episode(signature: Signature) -> tuple[Any, Any, list[jax.ShapeDtypeStruct]]:

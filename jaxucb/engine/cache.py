@@ -1,48 +1,120 @@
-"""Keeping compiled programs from one run to the next."""
+"""Keeping compiled programs from one run to the next.
+
+JAX's own cache is keyed by the lowered program, and tracing and lowering take longer than a small run. Here the caller
+gives the key. It is joined with all else that could change a program: this package's source, JAX and the processor.
+"""
 
 import contextlib
+import functools
+import hashlib
 import os
+import pickle
+import platform
 import re
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import jax
+import jaxlib
+import numpy as np
 import platformdirs
+from jax.experimental import serialize_executable
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
+from jax.stages import Compiled
 
-_SHORTEST_CACHED = "jax_persistent_cache_min_compile_time_secs"
+from jaxucb.storage.atomic import replacing
+
+_MOST_FILES = 300
+_ENABLED = "jax_enable_compilation_cache"
 # The first is about LLVM tuning hints, which are no features. The second is moot: the key holds JAX's version.
 _FALSE_ALARM = re.compile(rb"Target machine feature \+prefer-no-|Assume version compatibility")
 _lock = threading.Lock()  # the settings and the file descriptor belong to the whole process
 
 
-@contextlib.contextmanager
-def compilation_cache() -> Iterator[None]:
-    """Use JAX's persistent cache in a per-user folder, unless the user has chosen another.
+def cached(key: str, devices: tuple[jax.Device, ...], compile: Callable[[], list[Compiled]]) -> list[Compiled]:
+    """What `compile` gave for this `key` before, if that can be loaded."""
+    with _lock:
+        if (folder := _folder()) is None:
+            return compile()
+        settings = sorted((name, str(value)) for name, value in jax.config.values.items() if "cache" not in name)
+        hardware = [(device.id, device.device_kind, device.client.platform_version) for device in devices]
+        whole = key, _tools(), os.environ.get("XLA_FLAGS"), settings, hardware
+        path = folder / f"{hashlib.sha256(repr(whole).encode()).hexdigest()}.program"
+        with contextlib.suppress(Exception):  # a missing or damaged file costs only the compilation
+            return _load(path, devices)
+        with _without_jaxs_cache():
+            programs = compile()
+        with contextlib.suppress(Exception):  # so does a full disk, or a program that JAX cannot store
+            _save(path, programs)
+        return programs
 
-    The setting is undone afterwards, so the user's own JAX code is not affected.
-    """
-    folder = platformdirs.user_cache_path("jaxucb")
-    with contextlib.suppress(OSError):  # a read-only home costs only compile time
+
+def _folder() -> Path | None:
+    if not jax.config.values[_ENABLED]:
+        return None
+    chosen = jax.config.values["jax_compilation_cache_dir"]
+    folder = Path(chosen, "jaxucb") if chosen else platformdirs.user_cache_path("jaxucb")
+    try:
         folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-    with _lock, contextlib.ExitStack() as stack:
-        if jax.config.values["jax_compilation_cache_dir"] is None and os.access(folder, os.W_OK):
-            stack.callback(_set_cache, None, jax.config.values[_SHORTEST_CACHED])
-            _set_cache(str(folder), 0.1)
-        stack.enter_context(_without_false_alarms())
+    except OSError:  # a read-only home
+        return None
+    # A program is code, so none is taken from a folder of someone else's.
+    return folder if not hasattr(os, "getuid") or folder.stat().st_uid == os.getuid() else None
+
+
+@functools.cache
+def _tools() -> tuple[str, ...]:
+    source, info = hashlib.sha256(), Path("/proc/cpuinfo")
+    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
+        source.update(path.read_bytes())
+    features = re.search(r"^(flags|Features).*", info.read_text() if info.exists() else "", re.MULTILINE)
+    processor = features[0] if features else platform.node()
+    return source.hexdigest(), jax.__version__, jaxlib.__version__, np.__version__, platform.python_version(), processor
+
+
+def _load(path: Path, devices: tuple[jax.Device, ...]) -> list[Compiled]:
+    stored = path.read_bytes()
+    if hashlib.sha256(stored[32:]).digest() != stored[:32]:
+        raise ValueError("damaged")
+    jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2, dtype=np.float32))  # JAX finds LAPACK only when it lowers a call
+    with _without_false_alarms():
+        programs = [
+            serialize_executable.deserialize_and_load(code, inputs, outputs, devices[0].client, devices)
+            for code, inputs, outputs in pickle.loads(stored[32:])
+        ]
+    path.touch()
+    return programs
+
+
+def _save(path: Path, programs: list[Compiled]) -> None:
+    content = pickle.dumps([serialize_executable.serialize(program) for program in programs])
+    with replacing(path) as temporary:
+        temporary.write_bytes(hashlib.sha256(content).digest() + content)
+    for old in sorted(path.parent.glob("*.program"), key=os.path.getmtime)[:-_MOST_FILES]:
+        old.unlink()
+
+
+@contextlib.contextmanager
+def _without_jaxs_cache() -> Iterator[None]:
+    """A program that was loaded from there cannot be stored again."""
+
+    def switch(enabled: bool) -> None:
+        if jax.config.values["jax_compilation_cache_dir"]:
+            jax.config.update(_ENABLED, enabled)
+            reset_cache()
+
+    switch(False)
+    try:
         yield
-
-
-def _set_cache(folder: str | None, shortest: float) -> None:
-    jax.config.update("jax_compilation_cache_dir", folder)
-    jax.config.update(_SHORTEST_CACHED, shortest)
-    reset_cache()
+    finally:
+        switch(True)
 
 
 @contextlib.contextmanager
 def _without_false_alarms() -> Iterator[None]:
-    """Drop the complaints that XLA makes on every cache hit.
+    """Drop the complaints that XLA makes on every load.
 
     They are written by C++ straight to the file descriptor. Every other line is passed on.
     """

@@ -42,17 +42,13 @@ def program_for(group: Group, policy: NamedPolicy, level: str, devices: Sequence
 def execute(
     group: Group,
     lanes: list[Lane],
-    policy: NamedPolicy,
-    level: str,
-    devices: Sequence[jax.Device],
+    program: Program,
     on_chunk: Callable[[list[Lane], Records], None],
     on_steps: Callable[[int], None] = lambda _: None,
 ) -> None:
     """Run some of the group's lanes. `on_chunk` is called on this thread as each chunk ends."""
     chunks = [lanes[first : first + group.width] for first in range(0, len(lanes), group.width)]
-    if not chunks:
-        return
-    program, stop = program_for(group, policy, level, devices), threading.Event()
+    stop = threading.Event()
     with one_blas_thread(), ThreadPoolExecutor(group.threads) as pool:
         try:
             running = {pool.submit(_run_chunk, program, group, chunk, on_steps, stop): chunk for chunk in chunks}

@@ -6,6 +6,7 @@ import itertools
 import json
 import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -13,7 +14,7 @@ import xarray as xr
 
 from jaxucb.engine import hosts
 from jaxucb.engine.dataset import Collector
-from jaxucb.engine.execution import Records, execute
+from jaxucb.engine.execution import Records, execute, program_for
 from jaxucb.engine.fingerprint import fingerprint
 from jaxucb.engine.identity import describe_job
 from jaxucb.engine.memory import parse_size
@@ -44,10 +45,10 @@ def run_job(
 ) -> xr.Dataset:
     if level not in LEVELS:
         raise InputError(f"record must be one of {', '.join(LEVELS)}, not {level!r}.")
-    if out is None and jax.process_count() > 1:
-        raise InputError("A job on several hosts needs `out`, a folder that they all share.")
     scenario, policies = load_scenario(source), _find_policies(given)
     budget, devices = None if max_memory is None else parse_size(max_memory), find_devices(device)
+    if out is None and jax.process_count() > 1:
+        raise InputError("A job on several hosts needs `out`, a folder that they all share.")
     points = make_points(scenario, axes, len(policies))
     progress = progress and hosts.is_leader()
     notes = point_notes(points)
@@ -117,11 +118,11 @@ def _compute(
     progress: bool,
 ) -> None:
     """Run this host's share of the lanes that are not done."""
-    turn, work = itertools.count(), []
+    dealt, work = itertools.count(), []
     for index, group in itertools.product(range(len(policies)), groups):
         # Lanes are dealt out, not chunks, since hosts with different memory plan different chunks.
         left = [lane for lane in group.lanes if (index, *lane) not in collector.done]
-        work.append((index, group, [lane for lane in left if next(turn) % jax.process_count() == jax.process_index()]))
+        work.append((index, group, [lane for lane in left if next(dealt) % jax.process_count() == jax.process_index()]))
 
     def keep(index: int, lanes: list[Lane], records: Records) -> None:
         if folder:
@@ -130,9 +131,14 @@ def _compute(
 
     tell([f"Resuming: {len(collector.done)} episodes are already done."], progress and bool(collector.done))
     total = sum(len(lanes) * group.scenario.run.steps for _, group, lanes in work)
-    with progress_bar("running", total, progress) as advance:
-        for index, group, lanes in work:
-            execute(group, lanes, policies[index], level, devices, functools.partial(keep, index), advance)
+    work = [part for part in work if part[2]]
+    with progress_bar("running", total, progress) as advance, ThreadPoolExecutor(1) as compiler:
+        ahead = None
+        for turn, (index, group, lanes) in enumerate(work):
+            program = ahead.result() if ahead else program_for(group, policies[index], level, devices)
+            for later, other, _ in work[turn + 1 : turn + 2]:  # compiled while this one runs
+                ahead = compiler.submit(program_for, other, policies[later], level, devices)
+            execute(group, lanes, program, functools.partial(keep, index), advance)
 
 
 def _gather(folder: Folder, collector: Collector, expected: int) -> None:

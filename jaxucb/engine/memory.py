@@ -11,6 +11,7 @@ from jaxucb.episode.setup import Setup
 from jaxucb.errors import InputError
 
 _SHARE = 0.7  # of free memory that a job may plan to use
+_UNKNOWN_DEVICE = 4 * 10**9  # bytes
 _COPIES = 4  # of a filter's matrices that are alive during a step
 
 
@@ -73,8 +74,11 @@ def host_budget() -> int:
 
 
 def device_budget(device: jax.Device) -> int:
-    statistics = device.memory_stats()
-    return int(_SHARE * (statistics["bytes_limit"] - statistics["bytes_in_use"]))
+    """Some allocators keep no statistics, or have no limit. A modest guess stands in, until --max-memory is given."""
+    statistics = device.memory_stats() or {}
+    if not statistics.get("bytes_limit"):
+        return min(host_budget(), _UNKNOWN_DEVICE)
+    return int(_SHARE * (statistics["bytes_limit"] - statistics.get("bytes_in_use", 0)))
 
 
 def parse_size(size: int | float | str) -> int:

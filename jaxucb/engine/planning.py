@@ -16,8 +16,10 @@ from jaxucb.filters import choose_filter, filter_note
 from jaxucb.scenario import Scenario, load_scenario
 from jaxucb.world.site import Site
 
-# Wider chunks spread the cost of the shared basis, and narrower ones lose less work to an interruption.
-_WIDEST = {"cpu": 16, "gpu": 1024}
+# Lanes on a device. Each width is a program of its own, so there are few. Wider chunks spread the cost of what lanes
+# share, which is about that of two lanes, and narrower ones lose less work to an interruption.
+_WIDTHS = {"cpu": (1, 2, 5, 10, 15), "gpu": (1, 8, 32, 128, 512, 1024)}
+_SHARED_COST = 2.1
 _LEAST_PER_THREAD = 2
 
 
@@ -166,6 +168,6 @@ def _size_chunks(group: Group, devices: Sequence[jax.Device], budget: int) -> No
     fitting = (budget // (_sharing(devices) * group.threads) - shared) // per_lane
     if on_cpu and group.filter == "local":  # its trials share little, and one at a time stays in the cache
         fitting = 1
-    slots = jax.process_count() * group.threads * len(devices)
-    rounds = math.ceil(lanes / (slots * min(fitting, _WIDEST["cpu" if on_cpu else "gpu"])))
-    group.width = len(devices) * math.ceil(lanes / (slots * rounds))
+    share = math.ceil(lanes / (jax.process_count() * group.threads * len(devices)))
+    widths = [width for width in _WIDTHS["cpu" if on_cpu else "gpu"] if width <= fitting]
+    group.width = len(devices) * min(widths, key=lambda width: math.ceil(share / width) * (width + _SHARED_COST))

@@ -54,11 +54,13 @@ def find_devices(kind: str | None) -> list[jax.Device]:
         raise InputError(f"The device must be cpu or gpu, not {kind}.")
     try:
         return jax.local_devices(backend=kind)
-    except RuntimeError:
-        raise InputError(
-            f"JAX finds no {kind or 'default'} device here. A GPU needs the cuda extra and a driver. "
-            "Check JAX_PLATFORMS too, or use --device cpu."
-        ) from None
+    except (RuntimeError, AssertionError) as error:  # JAX asserts when it skips every platform that it was given
+        reason = str(error) or f"none of the platforms {jax.config.values['jax_platforms']} could start"
+    if kind == "cpu" and jax.config.values["jax_platforms"] != "cpu":  # JAX starts every back end, and one has failed
+        jax.config.update("jax_platforms", "cpu")
+        return find_devices(kind)
+    advice = "" if kind == "cpu" else " A GPU needs the cuda or cuda13 extra and a driver. --device cpu needs neither."
+    raise InputError(f"JAX finds no {kind or 'default'} device here: {reason.rstrip('.')}.{advice}")
 
 
 def usable_cores() -> int:

@@ -4,13 +4,12 @@ import enum
 from typing import Any
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxucb.arrays import Scalar, Step, real
+from jaxucb.arrays import Scalar, Step, real, stored
 from jaxucb.episode.setup import Setup
 from jaxucb.episode.team import Choice, Team, per_belief
-from jaxucb.policies.belief import Belief, highest_means
+from jaxucb.policies.belief import Belief, highest_means, std_of_targets
 from jaxucb.policies.selection import best_cells
 from jaxucb.world.sensor import Readings
 from jaxucb.world.truth import Pollution
@@ -45,12 +44,18 @@ def score(setup: Setup, pollution: Pollution, team: Team, choice: Choice) -> Rec
 
     def declare(belief: Belief, own: Any) -> tuple[Array, ...]:
         finite = jnp.isfinite(belief.mean).all() & jnp.isfinite(setup.filter.std_bound(own)).all()
-        covered = jnp.abs(belief.mean[positions] - field[positions]) <= _Z_95 * belief.std(positions)
+        covered = jnp.abs(belief.mean[positions] - field[positions]) <= _Z_95 * std_of_targets(
+            belief, choice.searched, positions
+        )
         return regret(field, best, top(highest_means(belief))), belief.mean, covered, finite
 
     best = top(field)
     declared, means, covered, finite = per_belief(setup, team, declare)
-    heights, peaks = (part[:, 0] for part in lax.top_k(pollution.plumes, 1))
+    heights = stored(pollution.plumes.max(axis=1))
+    # The first highest cell. On a CPU two plain reductions beat argmax.
+    peaks = (
+        jnp.where(pollution.plumes == heights[:, None], real(grid.cells)[None], grid.size).min(axis=1).astype(jnp.int32)
+    )
     in_range = (grid.distance(peaks[:, None], positions[None]) <= setup.sensor.radius).any(axis=1)
     faults = [~jnp.isfinite(field).all(), ~finite.all(), ~choice.valid]
     record = {

@@ -37,6 +37,7 @@ class Choice(NamedTuple):
     valid: Bool[Array, ""]  # whether an agent can stand on every target
     assignment: Assignment | None
     travelled: Scalar
+    searched: Belief | None  # what the policy passed on, if there is one shared belief
 
 
 class Lesson(NamedTuple):
@@ -79,9 +80,15 @@ def decide(setup: Setup, policy: Policy, team: Team, step: Step, trial_key: Rand
         decision = checked_step(policy, memory, belief, situation)
         targets = decision.targets
         scores = belief.mean[targets] + situation.beta * belief.std(targets) if negotiates else None
-        return targets, scores, decision.memory, keep_bound(own, decision.belief)
+        return (
+            targets,
+            scores,
+            decision.memory,
+            keep_bound(own, decision.belief),
+            decision.belief if setup.rounds is None else None,
+        )
 
-    proposed, scores, memory, own = per_belief(setup, team, propose, team.memory)
+    proposed, scores, memory, own, searched = per_belief(setup, team, propose, team.memory)
     valid = ((proposed >= 0) & (proposed < setup.grid.size) & setup.motion.navigable[proposed]).all()
 
     assignment = None
@@ -97,7 +104,9 @@ def decide(setup: Setup, policy: Policy, team: Team, step: Step, trial_key: Rand
         targets = assignment.targets
 
     positions, goals, travelled = _travel(setup, team, targets, step, steers)
-    return team._replace(own=own, memory=memory, positions=positions, goals=goals), Choice(valid, assignment, travelled)
+    return team._replace(own=own, memory=memory, positions=positions, goals=goals), Choice(
+        valid, assignment, travelled, searched
+    )
 
 
 def learn(setup: Setup, team: Team, readings: Readings, step: Step, trial_key: RandomKey) -> tuple[Team, Lesson]:

@@ -21,6 +21,7 @@ FILTERS: dict[str, Callable[[Scenario, Prior, Scalar | None, Scalar | None, bool
     "subspace": lambda _, prior, forgetting, noise, sequential: Subspace(prior, forgetting, sequential),
     "local": build_local,
 }
+_VAGUE = 1e6
 _WORTH_A_NOTE = 10  # times as fast
 
 
@@ -41,7 +42,7 @@ def build_filter(scenario: Scenario, site: Site, grid: Grid, sequential: bool) -
         scenario, prior, real(forgetting) if forgetting < 1 else None, real(noise) if noise else None, sequential
     )
     if scenario.prior.mean == "learned":
-        filter = LearnedMean(filter)
+        filter = LearnedMean(filter, real(_VAGUE))
     elif scenario.background or site.prior_mean is not None:
         field = None if site.prior_mean is None else real(site.prior_mean.ravel())
         filter = KnownMean(filter, real(scenario.background), field)

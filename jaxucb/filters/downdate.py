@@ -5,70 +5,86 @@ This is where a D-UCB step spends most of its time.
 """
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxucb.filters.innovation import invert_lower
+from jaxucb.arrays import stored
+from jaxucb.filters.innovation import andrews
 
 Root = Float[Array, "rank rank"]
-Rows = Float[Array, "slot rank"]
-Downdate = tuple[Root, Float[Array, "rank slot"], Float[Array, "slot slot"]]
 
 
-def downdate(root: Root, rows: Rows, used: Int[Array, ""], sequential: bool) -> Downdate:
-    """The new root, the gain S F^T L^-T and the whitener L^-1, for `rows` V^-1/2 H B.
+class Seen(NamedTuple):
+    """Merged readings, with the used slots first. The root depends on neither of the last two fields."""
 
-    Only the first `used` rows may differ from zero.
-    """
-    if sequential:
-        return _in_turn(root, rows, used)
-    change, gain, whitener = _factors(root, rows)
-    return root - change, gain, whitener
+    cells: Int[Array, " slot"]
+    weight: Float[Array, " slot"]  # V^-1/2
+    values: Float[Array, " slot"]
+    coefficients: Float[Array, " rank"]  # of the mean that meets them
 
 
-def _factors(root: Root, rows: Rows) -> Downdate:
-    identity = jnp.eye(len(rows))
-    seen = rows @ root
-    lower = jnp.linalg.cholesky(seen @ seen.T + identity)
-    whitener = invert_lower(lower)
-    gain = root @ (seen.T @ whitener.T)
-    return gain @ (invert_lower(lower + identity) @ seen), gain, whitener
+class Learned(NamedTuple):
+    shift: Float[Array, " rank"]  # of the mean's coefficients
+    whitener: Float[Array, "slot slot"]  # L^-1
+    surprise: Float[Array, " slot"]
 
 
-def _factors_of_used(root: Root, rows: Rows, used: Int[Array, ""]) -> Downdate:
-    """`_factors` on the leading rows only. The discs of a parked team overlap, which leaves half unused."""
-    slots = len(rows)
+def downdate(root: Root, basis: Float[Array, "state rank"], seen: Seen, sequential: bool) -> tuple[Root, Learned]:
+    return (_in_turn if sequential else _at_once)(root, basis, seen)
+
+
+def _at_once(root: Root, basis: Float[Array, "state rank"], seen: Seen) -> tuple[Root, Learned]:
+    """Under `vmap`, trials that share a path share one root."""
+    change, learned = _factors(root, basis, seen)
+    return root - change, learned
+
+
+def _factors(root: Root, basis: Float[Array, "state rank"], seen: Seen) -> tuple[Root, Learned]:
+    rows = stored(seen.weight[:, None] * basis[seen.cells])
+    whitener, towards, away = andrews(rows @ root)
+    gain, surprise = root @ towards.T, whitener @ (seen.weight * seen.values - rows @ seen.coefficients)
+    return gain @ away, Learned(gain @ surprise, whitener, surprise)
+
+
+def _factors_of_used(root: Root, basis: Float[Array, "state rank"], seen: Seen) -> tuple[Root, Learned]:
+    """`_factors` on the leading slots only. The discs of a parked team overlap, which leaves half unused."""
+    slots = len(seen.cells)
     sizes = [-(-slots * quarters // 4) for quarters in ((2, 3, 4) if slots >= 32 else (4,))]
 
-    def leading(size: int) -> Downdate:
-        change, gain, whitener = _factors(root, rows[:size])
-        return (change, jnp.pad(gain, ((0, 0), (0, slots - size))), jnp.eye(slots).at[:size, :size].set(whitener))
+    def leading(size: int) -> tuple[Root, Learned]:
+        change, (shift, whitener, surprise) = _factors(
+            root, basis, Seen._make([*(part[:size] for part in seen[:3]), seen.coefficients])
+        )
+        return change, Learned(
+            shift, jnp.eye(slots).at[:size, :size].set(whitener), jnp.pad(surprise, (0, slots - size))
+        )
 
-    return lax.switch(jnp.sum(jnp.asarray(sizes) < used), [functools.partial(leading, size) for size in sizes])
+    choice = jnp.sum(jnp.asarray(sizes) < jnp.count_nonzero(seen.weight))
+    return lax.switch(choice, [functools.partial(leading, size) for size in sizes])
 
 
 @jax.custom_batching.custom_vmap
-def _in_turn(root: Root, rows: Rows, used: Int[Array, ""]) -> Downdate:
-    change, gain, whitener = _factors_of_used(root, rows, used)
-    return root - change, gain, whitener
+def _in_turn(root: Root, basis: Float[Array, "state rank"], seen: Seen) -> tuple[Root, Learned]:
+    change, learned = _factors_of_used(root, basis, seen)
+    return root - change, learned
 
 
 @_in_turn.def_vmap
-def _(size: int, batched: list[bool], *arguments: Array) -> tuple[Any, tuple[bool, ...]]:
+def _(size: int, batched: list[Any], root: Array, basis: Array, seen: Seen) -> tuple[Any, Any]:
     """Like `arrays.in_turn`, but each root is overwritten where it lies."""
-    roots, rows, used = (
-        part if flag else jnp.broadcast_to(part, (size, *part.shape))
-        for part, flag in zip(arguments, batched, strict=True)
-    )
+    if not any(jax.tree.leaves(batched)[:-2]):
+        axes = jax.tree.map(lambda flag: 0 if flag else None, batched)
+        shared = jax.vmap(_at_once, axes, (None, Learned(0, None, 0)))(root, basis, seen)  # type: ignore[arg-type]
+        return shared, (False, Learned(True, False, True))  # type: ignore[arg-type]
 
-    def one(roots: Array, lane: tuple[Array, Array, Array]) -> tuple[Array, Any]:
-        index, rows, used = lane
-        root, gain, whitener = _in_turn(roots[index], rows, used)
-        return lax.dynamic_update_index_in_dim(roots, root, index, 0), (gain, whitener)
+    def one(roots: Array, lane: Array) -> tuple[Array, Learned]:
+        own = jax.tree.map(lambda flag, part: part[lane] if flag else part, batched[1:], [basis, seen])
+        root, learned = _in_turn(stored(lax.dynamic_index_in_dim(roots, lane, keepdims=False)), *own)
+        return lax.dynamic_update_index_in_dim(roots, root, lane, 0), learned
 
-    roots, (gains, whiteners) = lax.scan(one, roots, (jnp.arange(size), rows, used))
-    return (roots, gains, whiteners), (True, True, True)
+    updated = lax.scan(one, root if batched[0] else jnp.broadcast_to(root, (size, *root.shape)), jnp.arange(size))
+    return updated, jax.tree.map(lambda _: True, updated)

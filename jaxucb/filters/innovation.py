@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.scipy.linalg import solve_triangular
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
-from jaxucb.arrays import Scalar
+from jaxucb.arrays import Scalar, stored
 from jaxucb.world.sensor import Readings
 
 T = TypeVar("T")
@@ -82,12 +82,26 @@ def merge(readings: Readings, size: int) -> tuple[Readings, Scalar]:
     leader = jnp.full(size, len(cells), jnp.int32).at[cells].min(jnp.where(used, slots, len(cells)))[cells]
     place = jnp.where(used, jnp.cumsum(leader == slots)[leader] - 1, size)
 
-    empty = jnp.zeros(min(len(cells), size))
-    total = empty.at[place].add(precisions, mode="drop")
-    average = empty.at[place].add(precisions / jnp.where(used, total[place], 1) * values, mode="drop")
-    merged = Readings(empty.astype(cells.dtype).at[place].set(cells, mode="drop"), average, total)
+    room = min(len(cells), size)
+    total = _sum_by_place(precisions, place, room)
+    average = _sum_by_place(precisions / jnp.where(used, total[place], 1) * values, place, room)
+    merged = Readings(jnp.zeros(room, cells.dtype).at[place].max(cells, mode="drop"), average, total)
 
     return merged, normaliser(precisions) - jnp.where(used, precisions * (values - average[place]) ** 2, 0).sum() / 2
+
+
+def _sum_by_place(values: Float[Array, " slot"], place: Int[Array, " slot"], room: int) -> Float[Array, " room"]:
+    """In a fixed order. A GPU's scatter would add in any order, and so round differently from run to run."""
+    if len(values) * room <= _BLOCK**2:
+        return values @ (place[:, None] == jnp.arange(room)[None]).astype(values.dtype)
+    place, values = lax.sort((place, values), num_keys=1)
+
+    def add_within_runs(left: tuple[Array, Array], right: tuple[Array, Array]) -> tuple[Array, Array]:
+        return right[0], right[1] + jnp.where(left[0] == right[0], left[1], 0)
+
+    _, sums = lax.associative_scan(add_within_runs, (place, values))
+    last = jnp.append(place[1:] != place[:-1], True)
+    return jnp.zeros(room).at[jnp.where(last, place, room)].set(sums, mode="drop")
 
 
 def normaliser(precisions: Float[Array, "*slot"]) -> Scalar:
@@ -99,6 +113,16 @@ def weights(precisions: Float[Array, " slot"]) -> Float[Array, " slot"]:
     """The square root, with a finite derivative at unused slots."""
     used = precisions > 0
     return jnp.sqrt(jnp.where(used, precisions, 1)) * used
+
+
+def andrews(
+    seen: Float[Array, "slot column"],
+) -> tuple[Float[Array, "slot slot"], Float[Array, "slot column"], Float[Array, "slot column"]]:
+    """L^-1, L^-1 Y and (L + I)^-1 Y for L L^T = Y Y^T + I, where Y is a root's scaled rows at the cells read."""
+    identity = jnp.eye(len(seen))
+    lower = lax.linalg.cholesky(seen @ seen.T + identity, symmetrize_input=False)
+    whitener = stored(invert_lower(lower))
+    return whitener, *stored((whitener @ seen, stored(invert_lower(lower + identity)) @ seen))
 
 
 def invert_lower(lower: Float[Array, "slot slot"]) -> Float[Array, "slot slot"]:

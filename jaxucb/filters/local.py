@@ -21,7 +21,7 @@ from jaxtyping import Array, Float, Int
 from jaxucb.arrays import RandomKey, Scalar, Step, in_turn, normal, pytree, real, squared_lengths, static, stored
 from jaxucb.filters.base import Boost, Footprint, transition
 from jaxucb.filters.colouring import Colouring, Factor, spread
-from jaxucb.filters.innovation import Evidence, invert_lower, merge, normaliser, pooled, weigh, weights
+from jaxucb.filters.innovation import Evidence, andrews, merge, normaliser, pooled, weigh, weights
 from jaxucb.filters.mixing import Root, add_noise, forget
 from jaxucb.filters.patches import Origins, Patches, bounds
 from jaxucb.filters.prior import Prior, WholeKernel
@@ -158,16 +158,17 @@ def _update(patches: Patches, origins: Origins | None, own: Ensemble, clusters: 
 
 
 def _absorb(patches: Patches, origins: Origins | None, own: Ensemble, cluster: Readings) -> tuple[Ensemble, Evidence]:
-    cells, weight, identity = cluster.cells, weights(cluster.precisions), jnp.eye(len(cluster.cells))
-    seen = weight[:, None] * own.root[cells]
-    lower = jnp.linalg.cholesky(seen @ seen.T + identity)
-    whitener = invert_lower(lower)
-    surprise = whitener @ (weight * (cluster.values - own.mean[cells]))
-    towards, away = stored((whitener @ seen, invert_lower(lower + identity) @ seen))
-
+    cells, weight = cluster.cells, weights(cluster.precisions)
     corner, taper = stored(patches.around(cluster, origins))
-    root, taper = stored(patches.take(own.root, corner)), taper[None, :, :, None]
-    change = stored(jnp.einsum("lrce,se,sf->lrcf", root, towards, away))
+    # Reading the rows and the patch together shows XLA that the root is free to be overwritten.
+    seen, root = stored((weight[:, None] * own.root[cells], patches.take(own.root, corner)))
+    whitener, towards, away = andrews(seen)
+    surprise = whitener @ (weight * (cluster.values - own.mean[cells]))
+
+    taper = taper[None, :, :, None]
+    rows, back = lax.collapse(root, 0, 3), stored(towards.T)
+    change = rows @ (back @ away) if len(back) < 2.5 * len(away) else (rows @ back) @ away  # whichever is less work
+    change = stored(change).reshape(root.shape)
     mean = patches.take(own.mean[:, None], corner) + taper * stored(root @ (surprise @ towards))[..., None]
     updated = Ensemble(
         patches.put(own.mean[:, None], corner, mean)[:, 0], patches.put(own.root, corner, stored(root - taper * change))

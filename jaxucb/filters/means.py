@@ -17,8 +17,6 @@ from jaxucb.filters.wrapper import Wrapper
 from jaxucb.world.sensor import Readings
 from jaxucb.world.stencil import Stencil
 
-_VAGUE = 1e6  # an unknown background's standard deviation, over the prior's
-
 
 def _uniform(prior: Prior) -> Float[Array, " state"]:
     """1 in the concentration of each water cell."""
@@ -74,9 +72,13 @@ class LearnedMean(Wrapper):
     innovations depend on the level. That equals a state with one more value, without that value's huge variance.
     """
 
+    vagueness: Scalar  # the level's standard deviation at first, over the prior's
+
     def init(self) -> tuple[Any, Background]:
         common, own = self.inner.init()
-        return common, Background(own, real(0), (1 / _VAGUE / self.prior.std) ** 2, own[0], _uniform(self.prior))
+        return common, Background(
+            own, real(0), (1 / self.vagueness / self.prior.std) ** 2, own[0], _uniform(self.prior)
+        )
 
     def update(self, common: Any, own: Background, readings: Readings) -> tuple[Background, Evidence]:
         inner, read = self.inner.update(common, own.inner, readings._replace(values=readings.values - own.level))

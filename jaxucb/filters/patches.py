@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxucb.arrays import Scalar, pytree, real, static
+from jaxucb.arrays import Scalar, pytree, real, static, stored
 from jaxucb.world.clusters import SPAN
 from jaxucb.world.grid import Grid
 from jaxucb.world.sensor import Readings
@@ -62,7 +62,7 @@ class Patches:
         self, states: Float[Array, "state n"], corner: Corner, patch: Float[Array, "layer row column n"]
     ) -> Float[Array, "state n"]:
         layers = states.reshape(-1, *self.grid.shape, states.shape[1])
-        return lax.dynamic_update_slice(layers, patch, _start(corner)).reshape(states.shape)
+        return stored(lax.dynamic_update_slice(stored(layers), patch, _start(corner))).reshape(states.shape)
 
 
 def bounds(places: Int[Array, "slot 2"], used: Bool[Array, " slot"]) -> tuple[Corner, Corner]:

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxucb.arrays import RandomKey, Scalar, in_turn, normal, pytree, squared_lengths, static
 from jaxucb.filters.base import Boost, Footprint, transition
-from jaxucb.filters.downdate import Root, downdate
+from jaxucb.filters.downdate import Root, Seen, downdate
 from jaxucb.filters.innovation import Evidence, absorb, weigh, weights
 from jaxucb.filters.prior import Prior
 from jaxucb.world.sensor import Readings
@@ -47,13 +47,11 @@ class Subspace:
 
     def update(self, common: Span, own: Factors, readings: Readings) -> tuple[Factors, Evidence]:
         def block(own: Factors, readings: Readings) -> tuple[Factors, Evidence]:
-            # The root is updated apart from the values, so trials that share a path share one root.
-            weight = weights(readings.precisions)
-            rows = weight[:, None] * common.basis[readings.cells]
-            root, gain, whitener = downdate(own.root, rows, jnp.count_nonzero(weight), self.sequential)
-            surprise = whitener @ (weight * readings.values - rows @ own.coefficients)
-            bound = own.bound.at[readings.cells].min(_std_where_read(rows, weight, whitener))
-            return Factors(own.coefficients + gain @ surprise, root, bound), weigh(whitener, surprise)
+            cells, weight = readings.cells, weights(readings.precisions)
+            seen = Seen(cells, weight, readings.values, own.coefficients)
+            root, (shift, whitener, surprise) = downdate(own.root, common.basis, seen, self.sequential)
+            bound = own.bound.at[cells].min(_std_where_read(common.unread[cells], weight, whitener))
+            return Factors(own.coefficients + shift, root, bound), weigh(whitener, surprise)
 
         return absorb(block, own, readings, self.prior.grid.size)
 
@@ -100,11 +98,11 @@ def _lengths(rows: Float[Array, "n rank"]) -> Float[Array, " n"]:
 
 
 def _std_where_read(
-    rows: Float[Array, "slot rank"], weight: Float[Array, " slot"], whitener: Float[Array, "slot slot"]
+    unread: Float[Array, " slot"], weight: Float[Array, " slot"], whitener: Float[Array, "slot slot"]
 ) -> Float[Array, " slot"]:
     """A bound that comes free: a scaled reading's cell is left with variance 1 - diag (F F^T + I)^-1."""
-    rounding = 32 * jnp.finfo(weight.dtype).eps * (1 + (_lengths(rows) ** 2).sum())
-    return jnp.sqrt(1 - _lengths(whitener.T) ** 2 + rounding) / weight  # infinite in unused slots
+    rounding = 32 * jnp.finfo(weight.dtype).eps * (1 + ((weight * unread) ** 2).sum())
+    return jnp.sqrt(1 - jnp.ones(len(weight)) @ whitener**2 + rounding) / weight  # infinite in unused slots
 
 
 def _forget(root: Root, kept: Scalar) -> Root:

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxucb.arrays import real
-from jaxucb.engine.execution import Records, execute
+from jaxucb.engine.execution import Records, execute, program_for
 from jaxucb.engine.planning import filter_notes, plan
 from jaxucb.engine.points import Sites
 from jaxucb.engine.progress import progress_bar, tell
@@ -25,7 +25,13 @@ def record_film(scenario: Scenario, policy: PolicyLike, trial: int, frames: int,
     tell(filter_notes([group]), progress)
     records: Records = {}
     with progress_bar("running", last + 1, progress) as advance:
-        execute(group, group.lanes, named, "full", devices, lambda _, found: records.update(found), advance)
+        execute(
+            group,
+            group.lanes,
+            program_for(group, named, "full", devices),
+            lambda _, found: records.update(found),
+            advance,
+        )
     shown = {name: values[0, steps] for name, values in records.items()}
     shown |= {
         name: shown[name][:, 0] for name in ("mean", "std", "emission_mean") if name in shown and shown[name].ndim == 3

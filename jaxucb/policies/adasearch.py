@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Bool, Int
 
+from jaxucb.arrays import top_k
 from jaxucb.policies.base import Decision, Policy, Situation
 from jaxucb.policies.belief import Belief, highest_means, upper_bound_reaches
 
@@ -38,7 +38,7 @@ def _covers_candidate(belief: Belief, situation: Situation) -> Bool[Array, " age
     Lower bounds are taken at the 3 I highest means only. That spares the full diagonal, and can only
     lower the threshold, so no true candidate is dropped.
     """
-    means, leaders = lax.top_k(highest_means(belief), min(3 * situation.agents, len(belief.mean)))
+    means, leaders = top_k(highest_means(belief), min(3 * situation.agents, len(belief.mean)))
     threshold = jnp.sort(means - situation.beta * belief.std(leaders))[-situation.agents]
     discs = situation._sensor.footprints(situation.positions)
     return upper_bound_reaches(belief, discs, situation.beta, threshold)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxucb.arrays import RandomKey, Scalar, in_turn, pytree, real
+from jaxucb.arrays import RandomKey, Scalar, in_all_trials, in_turn, pytree, real, top_k
 from jaxucb.filters.base import Filter
 from jaxucb.world.sensor import Readings, Sensor
 
@@ -49,7 +49,7 @@ class Belief:
             certify = in_turn(lambda *arguments: _certify(count, *arguments), self._filter.sequential)
             bound, exact = certify(self, beta, allowed)
             belief = dataclasses.replace(self, _bound=bound, _exact=exact)
-        scores, cells = lax.top_k(_score(belief, belief._bound, beta, allowed), count)
+        scores, cells = top_k(_score(belief, belief._bound, beta, allowed), count)
         return jnp.where(jnp.isfinite(scores), cells, -1), belief
 
     def sample(self, key: RandomKey, count: int) -> Float[Array, "count cell"]:
@@ -84,6 +84,14 @@ def keep_bound(own: Any, searched: Belief | None) -> Any:
     return searched._filter.tighten(own, jnp.where(searched._imagined, before, searched._bound))
 
 
+def std_of_targets(belief: Belief, searched: Belief | None, cells: Int[Array, " n"]) -> Float[Array, " n"]:
+    """`belief.std(cells)`, which on a CPU is not computed again if a policy's search has found it in every trial."""
+    if searched is None or not (belief._filter.lazy and belief._filter.sequential):
+        return belief.std(cells)
+    known = in_all_trials(searched._exact[cells].all() & ~searched._imagined)
+    return lax.cond(known, lambda: searched._bound[cells], lambda: belief.std(cells))
+
+
 def highest_means(belief: Belief) -> Float[Array, " cell"]:
     """The mean with ties broken, and -inf where no agent can stand."""
     return _score(belief, belief._bound, real(0), belief._navigable)
@@ -108,6 +116,9 @@ def upper_bound_reaches(belief: Belief, discs: Readings, beta: Scalar, threshold
 
         return lax.while_loop(lambda carry: (carry[1] & ~carry[0]).any(), settle, (surely, perhaps))[0]
 
+    if not belief._filter.lazy:
+        scores = belief.mean[discs.cells] + beta * belief._bound[discs.cells]
+        return ((scores >= threshold) & (discs.precisions > 0)).any(axis=1)
     return in_turn(decide, belief._filter.sequential)(belief, discs, beta, threshold)
 
 
@@ -129,7 +140,7 @@ def _certify(
     """
     size = len(belief.mean)
     # The number of stale bounds grows with the grid. A block that grows too keeps the rounds few.
-    block = min(size, max(24, count, size // 100))
+    block = min(size, max(32, size // 100))
 
     def unsettled(carry: tuple[Array, Array]) -> Array:
         bound, exact = carry
@@ -139,7 +150,12 @@ def _certify(
 
     def evaluate(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         bound, exact = carry
-        _, cells = lax.top_k(_score(belief, bound, beta, allowed & ~exact), block)
+        score = _score(belief, bound, beta, allowed & ~exact)
+        if belief._filter.sequential:
+            cells = top_k(score, block)[1]
+        else:  # a GPU's fast top-k stops at 16. The best of every block-th cell include the best of all
+            rows = jnp.pad(score, (0, -size % block), constant_values=-jnp.inf).reshape(-1, block)
+            cells = block * rows.argmax(axis=0).astype(jnp.int32) + jnp.arange(block, dtype=jnp.int32)
         return bound.at[cells].set(belief.std(cells)), exact.at[cells].set(True)
 
     return lax.while_loop(unsettled, evaluate, (belief._bound, belief._exact))

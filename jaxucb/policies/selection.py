@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxucb.arrays import Scalar
+from jaxucb.arrays import Scalar, top_k
 from jaxucb.world.grid import Grid
 
 
@@ -45,5 +45,5 @@ def best_cells(
 ) -> Int[Array, " count"]:
     """The top cells. With a separation they are taken greedily, which may miss the best set."""
     if separation is None:
-        return lax.top_k(jnp.where(allowed, score, -jnp.inf), count)[1]
+        return top_k(jnp.where(allowed, score, -jnp.inf), count)[1]
     return best_of_each(jnp.broadcast_to(score, (count, len(score))), allowed, grid, separation)

@@ -7,7 +7,6 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.ndimage
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxucb.arrays import Scalar, pytree, real, static
@@ -66,6 +65,8 @@ def build_motion(scenario: Scenario, site: Site, grid: Grid, tabulate: bool) -> 
     team, navigable, routes = scenario.team, site.water, None
     limited = math.isfinite(team.max_speed)
     if round_land := limited and not site.water.all():
+        import scipy.ndimage  # slow to import, and few runs need it
+
         # Agents that cannot jump stay in one body of water: the one they start in, or else the largest.
         bodies, _ = scipy.ndimage.label(site.water)
         home = bodies[team.start[0]] if team.start else np.bincount(bodies[site.water]).argmax()

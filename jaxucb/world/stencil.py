@@ -6,7 +6,6 @@ from collections.abc import Callable
 import jax.numpy as jnp
 import numpy as np
 import scipy.sparse
-import scipy.sparse.linalg
 from jax import lax
 from jaxtyping import Array, Float
 
@@ -39,7 +38,10 @@ class Stencil:
                 ]
             else:
                 # Whole rows are gathered faster than a padded copy is made. Taps off the grid weigh 0.
-                rows = (jnp.take(fields, jnp.arange(self.size) + shift, 0, mode="clip") for shift in shifts)
+                rows = (
+                    jnp.take(fields, jnp.arange(self.size) + shift, 0, mode="clip") if shift else fields
+                    for shift in shifts
+                )
                 terms = [tap[:, None] * row for tap, row in zip(taps, rows, strict=True)]
             return stored(sum(terms[1:], terms[0]))
 
@@ -69,8 +71,10 @@ class Stencil:
         return dataclasses.replace(self, sweeps=stored((change(self.sweeps[0]), change(self.sweeps[1]))))
 
     def matrix(self) -> scipy.sparse.csr_array:
+        from scipy.sparse.linalg import matrix_power  # slow to import, and no run needs it
+
         across, down = self.sweep_matrices()
-        result = scipy.sparse.linalg.matrix_power(down @ across, self.substeps).tocsr()
+        result = matrix_power(down @ across, self.substeps).tocsr()
         result.eliminate_zeros()
         return result
 

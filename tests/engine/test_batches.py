@@ -1,3 +1,6 @@
+import re
+from types import SimpleNamespace
+
 import jax
 import numpy as np
 import pytest
@@ -5,12 +8,14 @@ import pytest
 import jaxucb
 from jaxucb.engine import memory, planning
 from jaxucb.engine.batch import batched_episode
-from jaxucb.engine.execution import execute, signature_of
+from jaxucb.engine.execution import execute, program_for, signature_of
 from jaxucb.engine.points import make_points
 from jaxucb.engine.runtime import numerics
 from jaxucb.episode.setup import build_setup
+from jaxucb.filters.innovation import merge
 from jaxucb.policies import BUILT_IN
 from jaxucb.policies.ducb import DUCB
+from jaxucb.world.sensor import Readings
 from tests.helpers import assert_same_run, small
 
 
@@ -73,7 +78,18 @@ def test_every_episode_lowers_for_cuda_at_full_precision_with_no_host_call(polic
     products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
     assert products
     assert all("HIGHEST" in line for line in products)
-    assert "stablehlo.while" in text
+    # A GPU waits for the host at each turn of a loop, unless the loop counts up to a constant.
+    conditions = re.findall(r"cond \{\n(.*?)\n *\} do", text, re.DOTALL)
+    counted = r"[^\n]*compare +LT, %iterArg\w*, %c(_\d+)?,[^\n]*\n[^\n]*return[^\n]*"  # MLIR calls a constant %c
+    waits = [condition for condition in conditions if not re.fullmatch(counted, condition)]
+    searches = kind == "subspace" and policy not in ("naive", "greedy", "thompson")
+    assert conditions
+    assert bool(waits) == (searches or (kind, policy) in [("dense", "thompson")])
+    tops = re.findall(r"top_?k.*?k = (\d+).*?tensor<([\dx]+)xf32>", text)
+    assert tops
+    assert all(int(count) <= 16 and shape.count("x") <= 1 for count, shape in tops)
+    for scatter in re.findall(r'"stablehlo.scatter".*?unique_indices = false.*?stablehlo.return', text, re.DOTALL):
+        assert not re.search(r"stablehlo.add .*f32", scatter.split('"stablehlo.scatter"')[-1])
     assert not any(word in text for word in ("callback", "outfeed", "infeed", "lapack"))
 
 
@@ -82,7 +98,12 @@ def test_the_gpu_form_gives_the_same_trials(request):
     request.getfixturevalue("as_on_a_gpu")
     group, found = planned(small()), []
     group.threads, group.width = 1, 4
-    execute(group, group.lanes, BUILT_IN["ducb"], "regret", jax.devices()[:1], lambda _, records: found.append(records))
+    execute(
+        group,
+        group.lanes,
+        program_for(group, BUILT_IN["ducb"], "regret", jax.devices()[:1]),
+        lambda _, records: found.append(records),
+    )
     np.testing.assert_array_equal(found[0]["position"], expected)
 
 
@@ -139,3 +160,29 @@ def test_a_container_limit_is_respected(tmp_path, line, file):
 
 def test_sizes_are_read_in_both_kinds_of_unit():
     assert [memory.parse_size(size) for size in ("4GB", "1.5 g", "2MiB", 4096, 2e9)] == [4e9, 1.5e9, 2**21, 4096, 2e9]
+
+
+@pytest.mark.parametrize("statistics", [None, {}, {"bytes_in_use": 5}, {"bytes_limit": 10**9}])
+def test_a_device_with_no_statistics_still_has_a_budget(statistics):
+    assert 10**8 < memory.device_budget(SimpleNamespace(memory_stats=lambda: statistics)) <= 4 * 10**9
+
+
+def test_steps_seeds_and_numbers_share_a_program_and_trials_share_a_few():
+    def signature(**changes):
+        return signature_of(planned(small(**changes)), BUILT_IN["ducb"], "regret", jax.devices()[:1])
+
+    assert signature() == signature(run__steps=31, run__seed=5, policy__beta=2, truth__flow_scale=0.9)
+    assert len({signature(run__trials=trials) for trials in range(1, 120, 3)}) <= 5
+
+
+@pytest.mark.parametrize("slots", [87, 600])
+def test_merged_readings_add_up_in_either_fixed_order(slots):
+    random = np.random.default_rng(0)
+    cells, values, precisions = (
+        random.integers(50, size=slots),
+        random.normal(size=slots),
+        random.choice([0, 1, 3.0], slots),
+    )
+    merged, _ = jax.jit(merge, static_argnums=1)(Readings(np.int32(cells), values, precisions), 154)
+    for ours, theirs in ((merged.precisions, precisions), (merged.precisions * merged.values, precisions * values)):
+        np.testing.assert_allclose(np.bincount(merged.cells, ours, 50), np.bincount(cells, theirs, 50), atol=1e-4)

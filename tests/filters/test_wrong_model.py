@@ -40,7 +40,7 @@ def test_smooth_noise_and_a_field_as_the_mean_match_the_recursion(kind, tmp_path
 
 @pytest.mark.parametrize(("kind", "mean"), [("subspace", "learned"), ("local", "learned"), ("subspace", 412)])
 def test_a_background_is_one_more_value_of_the_state_that_never_drains(kind, mean, monkeypatch):
-    monkeypatch.setattr("jaxucb.filters.means._VAGUE", 10)  # so that the reference can hold it
+    monkeypatch.setattr("jaxucb.filters._VAGUE", 10)  # so that the reference can hold it
     world = {"flow__kind": "uniform", "flow__decay": 0.05, "sources__kind": "prior", "run__trials": 1}
     scenario = small(**world, **FULL, filter__kind=kind, prior__mean=mean)
     trial, learned = recorded(scenario), mean == "learned"
