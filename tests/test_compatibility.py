@@ -36,6 +36,9 @@ SIGNATURES = {
     "Policy.step": "(self, memory, belief, situation)",
     "Belief.top": "(self, count, beta, allowed=None)",
     "Belief.std": "(self, cells=None)",
+    "Belief.rough_std": "(self)",
+    "Belief.ranked": "(self, values)",
+    "Belief.reaches": "(self, cells, used, beta, level)",
     "Belief.sample": "(self, key, count)",
     "Belief.after_visit": "(self, cell, agent)",
     "Seeker": "(scenario='paper', policy='ducb', *, trial=0)",
@@ -68,7 +71,9 @@ def test_the_public_api_is_pinned():
         assert str(inspect.Signature([one.replace(annotation=one.empty) for one in parameters])) == expected
     situation = {*dir(jaxucb.Situation), *jaxucb.Situation.__annotations__}
     assert {name for name in situation if name[0] != "_"} == {
-        *("step", "positions", "beta", "key", "navigable", "separation", "agents", "shape", "radius", "coordinates")
+        *("step", "positions", "beta", "key", "navigable", "separation", "agents", "shape", "radius", "coordinates"),
+        *("steps", "arrived", "prior_std", "length_scale", "options", "raster", "radii", "max_speed"),
+        *("distances", "footprint"),
     }
 
 

@@ -1,5 +1,6 @@
 """`Seeker`: the engine's own steps, driven by real robots or an outside simulator."""
 
+import dataclasses
 import functools
 import os
 import warnings
@@ -26,6 +27,7 @@ from jaxucb.episode.team import Team, decide, init_team, learn, per_belief
 from jaxucb.errors import InputError, NumericalError, check_format
 from jaxucb.policies import BUILT_IN, NamedPolicy, PolicyLike, find_policy
 from jaxucb.policies.checking import BAD_TARGET
+from jaxucb.policies.options import check_options
 from jaxucb.policies.routing import relocate
 from jaxucb.scenario import Scenario, ScenarioLike, from_toml, load_scenario, to_toml
 from jaxucb.scenario.loading import files_of
@@ -58,7 +60,7 @@ def _learn(
 
 @jit
 def _relocate(setup: Setup, team: Team, positions: Int[Array, " agent"]) -> Team:
-    goals = relocate(setup.motion, team.positions, team.goals, positions, setup.sensor.radius)
+    goals = relocate(setup.motion, team.positions, team.goals, positions, setup.sensor.radii)
     return team._replace(positions=positions, goals=goals)
 
 
@@ -86,10 +88,11 @@ class Seeker:
             raise InputError(f"trial must be a whole number from 0, not {trial!r}.")
         self._site = load_site(given)
         self._scenario, self._policy = resolve(given, self._site), find_policy(policy)
+        check_options(given.policy.options, [self._policy.policy])
         self._trial, self._step, self._asked, self._suspicion = int(trial), 0, False, 0.0
         brief = Point(load_scenario(self._scenario, {"run.steps": 1}), self._site, [0])
         (group,) = plan([brief], "regret", 1, jax.local_devices()[:1], None)  # refuses what cannot fit
-        self._setup = group.setup
+        self._setup = dataclasses.replace(group.setup, steps=jnp.asarray(np.int32(given.run.steps)))
         if group.demoted:
             self._scenario = load_scenario(self._scenario, {"filter.kind": "local"})
             warnings.warn(". ".join(filter_notes([group])), stacklevel=2)

@@ -19,6 +19,8 @@ from jaxucb.engine.runtime import find_devices
 from jaxucb.engine.tuning import BRACKET, Vector, minimise
 from jaxucb.errors import InputError
 from jaxucb.policies import PolicyLike, find_policy
+from jaxucb.policies.base import Policy
+from jaxucb.policies.options import check_options, declared
 from jaxucb.scenario import Scenario, ScenarioLike, known_key, limits, load_scenario, value_of
 from jaxucb.scenario.loading import FIELDS
 from jaxucb.scenario.relevance import idle
@@ -41,15 +43,16 @@ class _Knob(NamedTuple):
     key: str
     low: float
     high: float
+    linear: bool = False  # otherwise it moves by ratios
 
     def value(self, coordinate: float) -> float:
-        if self.key == "policy.growth":
+        if self.linear:
             return float(coordinate / 2)
         size = math.exp(coordinate)
         return min(max(1 - size if self.key == "filter.forgetting" else size, self.low), self.high)
 
     def coordinate(self, value: float) -> float:
-        if self.key == "policy.growth":
+        if self.linear:
             return 2 * value
         return math.log(max(1 - value if self.key == "filter.forgetting" else value, 1e-30))
 
@@ -67,19 +70,19 @@ def tune(
 ) -> Tuned:
     """Minimise mean cumulative regret over the log schedule's scale and growth, and any further `keys`.
 
+    For a policy that uses no beta, only the `keys` are tuned, which by default are its options.
+
     Each iteration runs `pairs` pairs of trials on a new seed. The scenario's own seed is kept for the report.
     """
     given = load_scenario(scenario)
     for name, count, most in (("iterations", iterations, limits.TUNING_ITERATIONS), ("pairs", pairs, _MOST_PAIRS)):
         if not isinstance(count, int | np.integer) or not 1 <= count <= most:
             raise InputError(f"{name} must be a whole number from 1 to {most}, not {count!r}.")
-    growth = given.policy.growth if given.policy.schedule == "log" else 0.0
-    base = load_scenario(
-        given, {"policy.schedule": "log", "policy.growth": growth, "policy.beta": given.policy.beta or 0.1}
-    )
-    names = dict.fromkeys(["policy.beta", "policy.growth", *map(known_key, [keys] if isinstance(keys, str) else keys)])
-    knobs = [_knob(base, key) for key in names]
     named, devices, sites = find_policy(policy), find_devices(device), Sites()
+    base, names = _starting_point(
+        given, named.policy, [known_key(key) for key in ([keys] if isinstance(keys, str) else keys)]
+    )
+    knobs = [_knob(base, key) for key in dict.fromkeys(names)]
     budget = None if max_memory is None else parse_size(max_memory)
 
     def values(coordinates: Vector) -> dict[str, Any]:
@@ -114,6 +117,22 @@ def tune(
     )
 
 
+def _starting_point(scenario: Scenario, policy: Policy, keys: list[str]) -> tuple[Scenario, list[str]]:
+    """The scenario with a value for every key to tune, and those keys."""
+    prefix, settings = "policy.options.", scenario.policy
+    check_options([*settings.options, *(key.removeprefix(prefix) for key in keys if key.startswith(prefix))], [policy])
+    start: dict[str, Any] = {
+        prefix + name: float(value) for name, value in {**declared(policy), **settings.options}.items()
+    }
+    if getattr(policy, "uses_beta", True):
+        keys = ["policy.beta", "policy.growth", *keys]
+        growth = settings.growth if settings.schedule == "log" else 0.0
+        start |= {"policy.schedule": "log", "policy.growth": growth, "policy.beta": settings.beta or 0.1}
+    elif not (keys := keys or list(start)):
+        raise InputError("That policy uses no beta and declares no option. Name a key to tune with --key.")
+    return load_scenario(scenario, start), keys
+
+
 def _knob(scenario: Scenario, key: str) -> _Knob:
     value = value_of(scenario, key)
     if key.startswith(("flow.", "sources.", "truth.")):
@@ -122,8 +141,12 @@ def _knob(scenario: Scenario, key: str) -> _Knob:
         raise InputError(f"{note} So it cannot be tuned.")
     if not isinstance(value, float) or not math.isfinite(value):
         raise InputError(f"{key} = {value!r} cannot be tuned. It must be a continuous key set to one finite number.")
+    if key.startswith("policy.options."):
+        return _Knob(key, 1e-30, 1e30) if value > 0 else _Knob(key, -1e30, 1e30, linear=True)
     if key != "policy.growth" and value == (1 if key == "filter.forgetting" else 0):
         raise InputError(f"{key} is tuned by ratios, so it cannot start at {value:g}. Set a starting value.")
     bounds = FIELDS[key].metadata
     low = next((bound.ge for bound in bounds if hasattr(bound, "ge")), 1e-30)
-    return _Knob(key, low, next((bound.le for bound in bounds if hasattr(bound, "le")), 1e30))
+    return _Knob(
+        key, low, next((bound.le for bound in bounds if hasattr(bound, "le")), 1e30), linear=key == "policy.growth"
+    )

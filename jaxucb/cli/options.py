@@ -12,7 +12,10 @@ from jaxucb.scenario import Scenario, ScenarioLike, known_key, load_scenario, pa
 from jaxucb.scenario.loading import BUILT_IN, FIELDS, field_key, is_empty
 
 _JOB, _HOSTS = "Running", "Several hosts"
-_POLICY = "ducb, adasearch, naive, greedy, batch-ucb, thompson, or your own as module:name."
+_POLICY = (
+    "ducb, scout, batch-ucb, thompson, greedy, distance-ucb, hedac, adasearch, adasearch-stop, naive, "
+    "or your own as module:name."
+)
 
 Source = Annotated[str, Argument(metavar="[SCENARIO]", help=f"A TOML file, or one of: {', '.join(BUILT_IN)}.")]
 Policies = Annotated[list[str] | None, Option("--policy", metavar="NAME", help=f"{_POLICY} Repeat to compare.")]

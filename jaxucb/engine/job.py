@@ -25,6 +25,7 @@ from jaxucb.engine.runtime import find_devices
 from jaxucb.episode.scoring import LEVELS
 from jaxucb.errors import InputError
 from jaxucb.policies import BUILT_IN, NamedPolicy, PolicyLike, find_policy
+from jaxucb.policies.options import check_options
 from jaxucb.scenario import ScenarioLike, load_scenario, to_toml
 from jaxucb.storage.checkpoints import Folder, Job
 from jaxucb.storage.results import FORMAT_VERSION, load_results
@@ -50,6 +51,9 @@ def run_job(
     if out is None and jax.process_count() > 1:
         raise InputError("A job on several hosts needs `out`, a folder that they all share.")
     points = make_points(scenario, axes, len(policies))
+    check_options(
+        {name for point in points for name in point.scenario.policy.options}, [one.policy for one in policies]
+    )
     progress = progress and hosts.is_leader()
     notes = point_notes(points)
     tell(notes, progress)

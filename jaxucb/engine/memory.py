@@ -28,7 +28,7 @@ class Needs(NamedTuple):
 
 
 def needs(setup: Setup, level: str, steps: int) -> Needs:
-    number, cells = setup.sensor.radius.dtype.itemsize, setup.grid.size
+    number, cells = setup.sensor.radii.dtype.itemsize, setup.grid.size
     common, own, row = setup.filter.footprint()
     holders = 1 if setup.rounds is None else setup.agents
     prior, slots = setup.filter.prior, setup.agents * len(setup.sensor.offsets)

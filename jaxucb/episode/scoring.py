@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 from jaxucb.arrays import Scalar, Step, real, stored
 from jaxucb.episode.setup import Setup
 from jaxucb.episode.team import Choice, Team, per_belief
-from jaxucb.policies.belief import Belief, highest_means, std_of_targets
+from jaxucb.policies.belief import Belief, std_of_targets
 from jaxucb.policies.selection import best_cells
 from jaxucb.world.sensor import Readings
 from jaxucb.world.truth import Pollution
@@ -40,14 +40,14 @@ def score(setup: Setup, pollution: Pollution, team: Team, choice: Choice) -> Rec
     field, grid, positions = pollution.field, setup.grid, team.positions
 
     def top(values: Array) -> Array:
-        return best_cells(values, setup.agents, setup.motion.navigable, grid, setup.separation)
+        return best_cells(values, setup.agents, setup.motion.navigable, grid.coordinates(grid.cells), setup.separation)
 
     def declare(belief: Belief, own: Any) -> tuple[Array, ...]:
         finite = jnp.isfinite(belief.mean).all() & jnp.isfinite(setup.filter.std_bound(own)).all()
         covered = jnp.abs(belief.mean[positions] - field[positions]) <= _Z_95 * std_of_targets(
             belief, choice.searched, positions
         )
-        return regret(field, best, top(highest_means(belief))), belief.mean, covered, finite
+        return regret(field, best, top(belief.ranked(belief.mean))), belief.mean, covered, finite
 
     best = top(field)
     declared, means, covered, finite = per_belief(setup, team, declare)
@@ -56,7 +56,7 @@ def score(setup: Setup, pollution: Pollution, team: Team, choice: Choice) -> Rec
     peaks = (
         jnp.where(pollution.plumes == heights[:, None], real(grid.cells)[None], grid.size).min(axis=1).astype(jnp.int32)
     )
-    in_range = (grid.distance(peaks[:, None], positions[None]) <= setup.sensor.radius).any(axis=1)
+    in_range = (grid.distance(peaks[:, None], positions[None]) <= setup.sensor.radii[None]).any(axis=1)
     faults = [~jnp.isfinite(field).all(), ~finite.all(), ~choice.valid]
     record = {
         "position": positions,

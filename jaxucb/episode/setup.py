@@ -8,6 +8,7 @@ from jaxtyping import Array, Int, UInt32
 from jaxucb.arrays import RandomKey, Scalar, pytree, real
 from jaxucb.filters import build_filter
 from jaxucb.filters.base import Filter
+from jaxucb.policies.options import Options, build_options
 from jaxucb.policies.raster import Raster, build_raster
 from jaxucb.policies.schedules import Schedule, build_schedule
 from jaxucb.scenario import Scenario
@@ -32,6 +33,9 @@ class Setup:
     filter: Filter
     schedule: Schedule
     separation: Scalar | None
+    options: Options
+    steps: Int[Array, ""]
+    length_scale: Scalar
     raster: Raster
     network: Network | None
     rounds: Int[Array, ""] | None  # None: one shared belief
@@ -63,6 +67,9 @@ def build_setup(scenario: Scenario, site: Site, *, sequential: bool) -> Setup:
         filter=filter,
         schedule=build_schedule(scenario, int(site.water.sum())),
         separation=real(policy.separation) if policy.separation > 1 else None,  # distinct cells are 1 apart
+        options=build_options(scenario),
+        steps=jnp.asarray(np.int32(scenario.run.steps)),
+        length_scale=real(scenario.prior.length_scale),
         raster=build_raster(scenario, np.asarray(motion.navigable).reshape(site.shape)),
         network=build_network(scenario, grid) if scenario.networked else None,
         rounds=None if rounds == "exact" else jnp.int32(rounds),

@@ -52,7 +52,7 @@ def init_team(setup: Setup, policy: Policy, trial_key: RandomKey) -> Team:
     positions = setup.motion.start
     if positions is None:  # a stand-in: on step 0 the agents are put down on their first targets
         positions = jnp.nonzero(setup.motion.navigable, size=setup.agents)[0].astype(jnp.int32)
-    situation = _situation(setup, positions, positions, jnp.int32(0), trial_key)
+    situation = _situation(setup, policy, positions, positions, jnp.int32(0), trial_key)
     memory = first_memory(policy, situation)
     if setup.rounds is not None:
         own, memory = jax.tree.map(lambda part: jnp.stack([part] * setup.agents), (own, memory))
@@ -73,7 +73,7 @@ def per_belief(setup: Setup, team: Team, function: Callable[..., Any], *argument
 def decide(setup: Setup, policy: Policy, team: Team, step: Step, trial_key: RandomKey) -> tuple[Team, Choice]:
     """Steps 3 and 4 of Algorithm 1: score the cells, share out the targets, and move."""
     agents, steers = setup.agents, getattr(policy, "steers", False)
-    situation = _situation(setup, team.positions, team.goals, step, trial_key)
+    situation = _situation(setup, policy, team.positions, team.goals, step, trial_key)
     negotiates = setup.jacobi_cap is not None and not steers
 
     def propose(belief: Belief, own: Any, memory: Any) -> tuple[Any, ...]:
@@ -139,7 +139,7 @@ def _travel(
     if motion.max_speed is not None and not steers:
         if setup.network is None:  # matching needs someone who sees the whole team
             targets = match(motion, team.goals, targets)
-        goals = commit(motion, team.positions, team.goals, targets, setup.sensor.radius)
+        goals = commit(motion, team.positions, team.goals, targets, setup.sensor.radii)
     first = goals if motion.start is None else motion.start
     positions = jnp.where(step == 0, first, motion.move(team.positions, goals))
     travelled = jnp.where(step > 0, motion.distance(team.positions, positions).sum(), 0)
@@ -147,8 +147,26 @@ def _travel(
 
 
 def _situation(
-    setup: Setup, positions: Int[Array, " agent"], goals: Int[Array, " agent"], step: Step, trial_key: RandomKey
+    setup: Setup,
+    policy: Policy,
+    positions: Int[Array, " agent"],
+    goals: Int[Array, " agent"],
+    step: Step,
+    trial_key: RandomKey,
 ) -> Situation:
-    beta, key = setup.schedule.beta(step), key_for(trial_key, step, Purpose.POLICY)
-    navigable, arrived = setup.motion.navigable, (positions == goals) & (step > 0)
-    return Situation(step, positions, beta, key, navigable, setup.separation, setup.sensor, setup.raster, arrived)
+    return Situation(
+        step=step,
+        positions=positions,
+        beta=setup.schedule.beta(step),
+        key=key_for(trial_key, step, Purpose.POLICY),
+        navigable=setup.motion.navigable,
+        separation=setup.separation,
+        steps=setup.steps,
+        arrived=(positions == goals) & (step > 0),
+        prior_std=setup.filter.prior.std,
+        length_scale=setup.length_scale,
+        options=setup.options.of(policy),
+        raster=setup.raster,
+        _sensor=setup.sensor,
+        _motion=setup.motion,
+    )

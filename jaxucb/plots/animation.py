@@ -26,7 +26,7 @@ class Film:
     site: Site
     policy: str
     trial: int
-    radius: float
+    radii: Sequence[float]
     steps: Int[np.ndarray, " frame"]
     positions: Int[np.ndarray, "frame agent"]
     panels: dict[str, Float[np.ndarray, "frame cell"]]  # truth first, and the D-UCB surface third
@@ -38,7 +38,7 @@ class _Painter:
         self.film, self.chart = film, Map(film.site)
         self._typical = float(np.quantile(np.linalg.norm(film.velocity, axis=1)[:, film.site.water], 0.95))
         angles = np.linspace(0, 2 * np.pi, 33)
-        self._circle = max(film.radius, 0.5) * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+        self._circles = [max(r, 0.5) * np.stack([np.cos(angles), np.sin(angles)], axis=-1) for r in film.radii]
 
     def limits(self, panel: int) -> tuple[float, float]:
         """The truth and its estimate share one scale, set by the usual peak, not a passing extreme."""
@@ -53,7 +53,8 @@ class _Painter:
 
     def overlay(self, axes: Axes, panel: int, frame: int) -> list[Artist]:
         cells = self.film.positions[frame]
-        discs = LineCollection(list(self.chart.locate(cells, self._circle)), colors="white", linewidths=1)
+        rims = [self.chart.locate(cell, circle)[0] for cell, circle in zip(cells[:, None], self._circles, strict=True)]
+        discs = LineCollection(rims, colors="white", linewidths=1)
         centres = self.chart.locate(cells, np.zeros((1, 2)))[:, 0]
         artists: list[Artist] = [
             axes.add_collection(discs),

@@ -49,4 +49,4 @@ def record_film(scenario: Scenario, policy: PolicyLike, trial: int, frames: int,
     }
     if "emission_mean" in shown:
         panels["estimated emission"] = shown["emission_mean"]
-    return Film(point.site, named.name, trial, scenario.team.radius, steps, shown["position"], panels, velocity)
+    return Film(point.site, named.name, trial, scenario.radii, steps, shown["position"], panels, velocity)

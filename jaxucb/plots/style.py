@@ -15,6 +15,10 @@ _TITLES = {
     "greedy": "Greedy",
     "batch-ucb": "Batch UCB",
     "thompson": "Thompson",
+    "scout": "Scout",
+    "distance-ucb": "Distance UCB",
+    "hedac": "HEDAC",
+    "adasearch-stop": "AdaSearch, stopping",
 }
 
 

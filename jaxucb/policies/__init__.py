@@ -10,11 +10,14 @@ from pathlib import Path
 from types import ModuleType
 
 from jaxucb.errors import InputError, nearest
-from jaxucb.policies.adasearch import AdaSearch
+from jaxucb.policies.adasearch import AdaSearch, StoppingAdaSearch
 from jaxucb.policies.base import Policy
 from jaxucb.policies.batch_ucb import BatchUCB
+from jaxucb.policies.distance_ucb import DistanceUCB
 from jaxucb.policies.ducb import DUCB, Greedy
+from jaxucb.policies.hedac import HEDAC
 from jaxucb.policies.naive import NaiveSearch
+from jaxucb.policies.scout import Scout
 from jaxucb.policies.thompson import Thompson
 
 PolicyLike = str | Policy | type[Policy]
@@ -37,6 +40,10 @@ BUILT_IN = {
         ("greedy", Greedy()),
         ("batch-ucb", BatchUCB()),
         ("thompson", Thompson()),
+        ("scout", Scout()),
+        ("distance-ucb", DistanceUCB()),
+        ("hedac", HEDAC()),
+        ("adasearch-stop", StoppingAdaSearch()),
     ]
 }
 

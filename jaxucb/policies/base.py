@@ -2,11 +2,13 @@
 
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
-from jaxtyping import Array, Bool, Int
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxucb.arrays import RandomKey, Scalar, Step, pytree
 from jaxucb.policies.belief import Belief
 from jaxucb.policies.raster import Raster
+from jaxucb.world.motion import Motion
 from jaxucb.world.sensor import Sensor
 
 
@@ -20,9 +22,14 @@ class Situation:
     key: RandomKey  # fresh on each step of each trial
     navigable: Bool[Array, " cell"]
     separation: Scalar | None
+    steps: Step  # in the whole run
+    arrived: Bool[Array, " agent"]  # who measured at their goal. Under a speed limit that can take several steps
+    prior_std: Scalar
+    length_scale: Scalar  # of the prior
+    options: dict[str, Scalar]  # those that the policy declares
+    raster: Raster
     _sensor: Sensor
-    _raster: Raster
-    _arrived: Bool[Array, " agent"]  # who measured at their goal. Under a speed limit that can take several steps
+    _motion: Motion
 
     @property
     def agents(self) -> int:
@@ -34,12 +41,34 @@ class Situation:
 
     @property
     def radius(self) -> Scalar:
-        return self._sensor.radius
+        """The largest of the `radii`."""
+        return self.radii.max()
+
+    @property
+    def radii(self) -> Float[Array, " agent"]:
+        return self._sensor.radii
+
+    @property
+    def max_speed(self) -> Scalar | None:
+        """In cells a step. None where agents teleport."""
+        return self._motion.max_speed
 
     @property
     def coordinates(self) -> Int[Array, "cell 2"]:
         """Each cell's row and column."""
         return self._sensor.grid.coordinates(self._sensor.grid.cells)
+
+    def distances(self, origins: Int[Array, " n"]) -> Float[Array, "n cell"]:
+        """How far an agent must travel from each origin to each cell. Under a speed limit, ways go round land."""
+        origins = jnp.asarray(origins)
+        return self._motion.charted(origins).distance(origins[:, None], self._sensor.grid.cells[None])
+
+    def footprint(
+        self, cell: Int[Array, ""], agent: Int[Array, ""] | int
+    ) -> tuple[Int[Array, " slot"], Float[Array, " slot"]]:
+        """The cells that an agent reads from there, and each reading's precision. That is 0 in unused slots."""
+        cells, _, precisions = self._sensor.footprint(jnp.asarray(cell), agent)
+        return cells, precisions
 
 
 class Decision(NamedTuple):
@@ -58,7 +87,8 @@ class Policy(Protocol):
     """Two pure JAX functions, written for one trial.
 
     Targets are a set that the engine shares out among the agents. A policy with the attribute
-    `steers = True` instead sends agent i to target i.
+    `steers = True` instead sends agent i to target i. `options` maps the names of its own numbers to their
+    defaults, and `uses_beta = False` tells `tune` to leave beta alone.
     """
 
     def init(self, situation: Situation) -> Any:

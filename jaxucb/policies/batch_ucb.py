@@ -20,7 +20,7 @@ class BatchUCB(Policy):
     def step(self, memory: None, belief: Belief, situation: Situation) -> Decision:
         def choose(turn: Turn, previous_agent: Array) -> tuple[Turn, Array]:
             imagined, vacancies, previous = turn
-            vacancies = vacancies.take(previous, situation._sensor.grid, situation.separation)
+            vacancies = vacancies.take(previous, situation.coordinates, situation.separation)
             imagined = imagined.after_visit(previous, previous_agent)
             (cell,), imagined = imagined.top(1, situation.beta, vacancies.allowed)
             return (imagined, vacancies, cell), cell

@@ -1,15 +1,17 @@
 """A filter's state as a policy sees it, with the certified lazy search for the top cells."""
 
 import dataclasses
+import math
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxucb.arrays import RandomKey, Scalar, in_all_trials, in_turn, pytree, real, top_k
 from jaxucb.filters.base import Filter
-from jaxucb.world.sensor import Readings, Sensor
+from jaxucb.world.sensor import Sensor
 
 # Scores closer than this, relatively, are ties. It is a little above the rounding error of a score.
 _TIE = {"float32": 2e-6, "float64": 1e-9}
@@ -34,6 +36,30 @@ class Belief:
         """The exact standard deviation at `cells`. Asking for all cells is many times slower than `top`."""
         cells = self._sensor.grid.cells if cells is None else jnp.asarray(cells)
         return self._filter.std(self._common, self._own, cells.ravel()).reshape(cells.shape)
+
+    def rough_std(self) -> Float[Array, " cell"]:
+        """Every cell's standard deviation, quickly. On the subspace filter it is interpolated from a few exact ones."""
+        if not self._filter.lazy:
+            return self._bound
+        grid, prior = self._sensor.grid, self._filter.prior
+        stride = math.ceil(math.sqrt(prior.size / prior.rank))
+        (rows, down), (columns, across) = (_every(stride, side) for side in grid.shape)
+        cells = jnp.asarray(rows[:, None] * grid.shape[1] + columns, jnp.int32)
+        total, weight = (down @ part @ across.T for part in (self.std(cells), real(grid.water.ravel()[cells])))
+        return jnp.minimum(jnp.where(weight > 0, total / weight, jnp.inf).ravel(), self._bound)
+
+    def ranked(self, values: Float[Array, " cell"]) -> Float[Array, " cell"]:
+        """`values` with ties broken in this trial's random order, and -inf where no agent can stand."""
+        return _score(dataclasses.replace(self, mean=values), self._bound, real(0), self._navigable)
+
+    def reaches(
+        self, cells: Int[Array, "group n"], used: Bool[Array, "group n"], beta: Scalar, level: Scalar
+    ) -> Bool[Array, " group"]:
+        """For each row of `cells`, whether mean + beta * std reaches `level` in any that is `used`."""
+        means = jnp.where(used, self.mean[cells], -jnp.inf)
+        if not self._filter.lazy:
+            return (means + beta * self._bound[cells] >= level).any(axis=1)
+        return in_turn(_reaches, self._filter.sequential)(self, cells, means, beta, level)
 
     def top(
         self, count: int, beta: Scalar | float, allowed: Bool[Array, " cell"] | None = None
@@ -92,34 +118,23 @@ def std_of_targets(belief: Belief, searched: Belief | None, cells: Int[Array, " 
     return lax.cond(known, lambda: searched._bound[cells], lambda: belief.std(cells))
 
 
-def highest_means(belief: Belief) -> Float[Array, " cell"]:
-    """The mean with ties broken, and -inf where no agent can stand."""
-    return _score(belief, belief._bound, real(0), belief._navigable)
+def _every(stride: int, side: int) -> tuple[Int[np.ndarray, " node"], Float[Array, "side node"]]:
+    """Nodes along an axis, with both its ends, and the weights that interpolate between them."""
+    nodes = np.unique(np.append(np.arange(0, side, stride), side - 1))
+    return nodes, real([np.interp(np.arange(side), nodes, one) for one in np.eye(len(nodes))]).T
 
 
-def upper_bound_reaches(belief: Belief, discs: Readings, beta: Scalar, threshold: Scalar) -> Bool[Array, " agent"]:
-    """For each disc, whether mean + beta * std reaches `threshold` in any of its cells.
+def _reaches(belief: Belief, cells: Array, means: Array, beta: Scalar, level: Scalar) -> Bool[Array, " group"]:
+    """The mean and the bound settle most groups. Only the others are computed exactly."""
+    surely, perhaps = (means >= level).any(axis=1), (means + beta * belief._bound[cells] >= level).any(axis=1)
 
-    The mean and the bound settle most discs. Only the others are computed exactly.
-    """
+    def settle(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        surely, perhaps = carry
+        group = jnp.argmax(perhaps & ~surely)
+        answer = (means[group] + beta * belief.std(cells[group]) >= level).any()
+        return surely.at[group].set(answer), perhaps.at[group].set(answer)
 
-    def decide(belief: Belief, discs: Readings, beta: Scalar, threshold: Scalar) -> Array:
-        means = jnp.where(discs.precisions > 0, belief.mean[discs.cells], -jnp.inf)
-        surely = (means >= threshold).any(axis=1)
-        perhaps = (means + beta * belief._bound[discs.cells] >= threshold).any(axis=1)
-
-        def settle(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            surely, perhaps = carry
-            disc = jnp.argmax(perhaps & ~surely)
-            answer = (means[disc] + beta * belief.std(discs.cells[disc]) >= threshold).any()
-            return surely.at[disc].set(answer), perhaps.at[disc].set(answer)
-
-        return lax.while_loop(lambda carry: (carry[1] & ~carry[0]).any(), settle, (surely, perhaps))[0]
-
-    if not belief._filter.lazy:
-        scores = belief.mean[discs.cells] + beta * belief._bound[discs.cells]
-        return ((scores >= threshold) & (discs.precisions > 0)).any(axis=1)
-    return in_turn(decide, belief._filter.sequential)(belief, discs, beta, threshold)
+    return lax.while_loop(lambda carry: (carry[1] & ~carry[0]).any(), settle, (surely, perhaps))[0]
 
 
 def _score(

@@ -4,7 +4,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxucb.policies.base import Decision, Policy, Situation
-from jaxucb.policies.belief import Belief, highest_means
+from jaxucb.policies.belief import Belief
 from jaxucb.policies.selection import Vacancies, best_cells
 
 
@@ -19,7 +19,7 @@ class DUCB(Policy):
         def choose(carry: tuple[Belief, Vacancies], _: None) -> tuple[tuple[Belief, Vacancies], Array]:
             belief, vacancies = carry
             (cell,), belief = belief.top(1, situation.beta, vacancies.allowed)
-            return (belief, vacancies.take(cell, situation._sensor.grid, situation.separation)), cell
+            return (belief, vacancies.take(cell, situation.coordinates, situation.separation)), cell
 
         start = belief, Vacancies(situation.navigable, situation.navigable)
         (belief, _), targets = lax.scan(choose, start, length=situation.agents)
@@ -30,5 +30,5 @@ class Greedy(Policy):
     """Go to the I cells of highest mean."""
 
     def step(self, memory: None, belief: Belief, situation: Situation) -> Decision:
-        grid, means = situation._sensor.grid, highest_means(belief)
-        return Decision(best_cells(means, situation.agents, situation.navigable, grid, situation.separation))
+        places, means = situation.coordinates, belief.ranked(belief.mean)
+        return Decision(best_cells(means, situation.agents, situation.navigable, places, situation.separation))

@@ -18,5 +18,5 @@ class NaiveSearch(Policy):
         return jnp.zeros(situation.agents, jnp.int32)
 
     def step(self, memory: Progress, belief: Belief, situation: Situation) -> Decision:
-        progress = memory + situation._arrived
-        return Decision(situation._raster.waypoint(progress), progress)
+        progress = memory + situation.arrived
+        return Decision(situation.raster.waypoint(progress), progress)

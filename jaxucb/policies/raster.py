@@ -39,7 +39,7 @@ def _serpentine(shape: tuple[int, int], spacing: int) -> Int[np.ndarray, " cell"
 def build_raster(scenario: Scenario, navigable: Bool[np.ndarray, "row column"]) -> Raster:
     scan, team = scenario.scan, scenario.team
     # By default the discs just cover the grid: each holds a square of this side.
-    covered = 2 * int(team.radius / np.sqrt(2)) + 1
+    covered = 2 * int(min(scenario.radii) / np.sqrt(2)) + 1
     spacing = covered if scan.lane_spacing == "auto" else scan.lane_spacing
     stride = int(min(covered if scan.speed == "auto" else scan.speed, team.max_speed))
     for lanes_apart in (spacing, 1):

@@ -6,7 +6,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxucb.arrays import Scalar
 from jaxucb.world.motion import Motion
 
 Cells = Int[Array, " agent"]
@@ -29,19 +28,19 @@ def match(motion: Motion, goals: Cells, targets: Cells) -> Cells:
     return targets[cheapest_matching(motion.distance(goals[:, None], targets[None]))]
 
 
-def commit(motion: Motion, positions: Cells, goals: Cells, targets: Cells, radius: Scalar) -> Cells:
+def commit(motion: Motion, positions: Cells, goals: Cells, targets: Cells, radii: Float[Array, " agent"]) -> Cells:
     """Keep each goal until it is reached, so that no agent dithers between distant targets.
 
     A target within sensing range of the goal is the same peak, seen better, and replaces it at once.
     """
-    nearby = motion.distance(goals, targets) <= radius
+    nearby = motion.distance(goals, targets) <= radii
     return jnp.where((positions == goals) | nearby, targets, goals)
 
 
-def relocate(motion: Motion, sent: Cells, goals: Cells, positions: Cells, radius: Scalar) -> Cells:
+def relocate(motion: Motion, sent: Cells, goals: Cells, positions: Cells, radii: Float[Array, " agent"]) -> Cells:
     """The goals of agents that stand at `positions`, and not quite where they were `sent`.
 
     Real robots seldom hit a cell. One that was sent to its goal, and can sense it or is next to it, has arrived.
     """
-    near = motion.grid.distance(positions, goals) <= jnp.maximum(radius, 1.5)
+    near = motion.grid.distance(positions, goals) <= jnp.maximum(radii, 1.5)
     return jnp.where((sent == goals) & near, positions, goals)

@@ -18,4 +18,4 @@ class Thompson(Policy):
         mean = belief.mean[None]
         scale = situation.beta / math.sqrt(2 * math.log(max(mean.size, 2)))
         fields = mean + scale * (belief.sample(situation.key, situation.agents) - mean)
-        return Decision(best_of_each(fields, situation.navigable, situation._sensor.grid, situation.separation))
+        return Decision(best_of_each(fields, situation.navigable, situation.coordinates, situation.separation))

@@ -34,7 +34,7 @@ def _grid(scenario: Scenario) -> Iterator[str]:
         yield f"grid.shape = {list(shape)} has {cells} cells. The limit is {limits.CELLS}."
     if team.agents > cells:
         yield f"team.agents = {team.agents} is more than the grid's {cells} cells."
-    if team.agents * min(math.pi * team.radius**2, 4 * cells) > limits.READINGS_PER_STEP:
+    if team.agents * min(math.pi * max(scenario.radii, default=0) ** 2, 4 * cells) > limits.READINGS_PER_STEP:
         yield f"team.agents and team.radius give over {limits.READINGS_PER_STEP} readings a step, the limit."
     for row, column in team.start:
         if row >= shape[0] or column >= shape[1]:
@@ -66,8 +66,9 @@ def _world(scenario: Scenario) -> Iterator[str]:
 
 def _team(scenario: Scenario) -> Iterator[str]:
     team = scenario.team
-    if len(scenario.noise_variances) != team.agents:
-        yield f"team.noise_variance needs one value, or one for each of the {team.agents} agents."
+    for key, values in (("noise_variance", scenario.noise_variances), ("radius", scenario.radii)):
+        if len(values) != team.agents:
+            yield f"team.{key} needs one value, or one for each of the {team.agents} agents."
     if team.start and len(team.start) != team.agents:
         yield f"team.start needs one [row, column] for each of the {team.agents} agents."
 

@@ -28,6 +28,7 @@ Number = Annotated[float, Plain]
 Count = Annotated[int, Plain]
 Side = Annotated[int, Field(ge=1, le=limits.SIDE)]
 Stride = Annotated[int, Field(ge=1, le=limits.SIDE)]
+Radius = Annotated[float, Field(ge=0, le=limits.RADIUS)]
 Pairs = tuple[tuple[Index, Index], ...]
 AUTO_OR_NON_NEGATIVE = '"auto", or a number from 0 to 1e30'
 AUTO_OR_POSITIVE = '"auto", or a number above 0, up to 1e30'
@@ -103,7 +104,9 @@ class Truth(Section):
 
 class Team(Section):
     agents: Count = count(3, 1, limits.AGENTS)
-    radius: Number = number(3.0, 0, limits.RADIUS)
+    radius: Annotated[Radius | tuple[Radius, ...], Plain] = setting(
+        3.0, f"a number from 0 to {limits.RADIUS}, or a list with one per agent"
+    )
     noise_variance: Annotated[Variance | tuple[Variance, ...] | Auto, Plain] = setting(
         1.0, "a number from 1e-30 to 1e30, or a list with one per agent"
     )
@@ -235,6 +238,11 @@ class Scenario(Section):
     def noise_variances(self) -> tuple[float, ...]:
         noise = math.nan if self.team.noise_variance == "auto" else self.team.noise_variance
         return noise if isinstance(noise, tuple) else (noise,) * self.team.agents
+
+    @property
+    def radii(self) -> tuple[float, ...]:
+        radius = self.team.radius
+        return radius if isinstance(radius, tuple) else (radius,) * self.team.agents
 
     @property
     def learns_noise(self) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxucb.arrays import Purpose, RandomKey, Scalar, Step, key_for, normal, pytree, real, uniform
 from jaxucb.scenario import Scenario
@@ -25,7 +25,8 @@ class Readings(NamedTuple):
 class Sensor:
     grid: Grid
     offsets: Int[Array, "slot 2"]
-    radius: Scalar
+    radii: Float[Array, " agent"]
+    within: Bool[Array, "agent slot"]  # which offsets lie in each agent's disc
     noise_variance: Float[Array, " agent"]
     dropout: Scalar | None
     tiles: Int[Array, "cluster member"] | None  # the slots of each cluster, if a disc must be cut up
@@ -35,6 +36,7 @@ class Sensor:
         row, column = (self.grid.coordinates(position)[None] + self.offsets).T
         rows, columns = self.grid.shape
         inside = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
+        inside &= self.within[agent]
         cells = jnp.where(inside, row * columns + column, position)
         precisions = (inside & self.grid.water.ravel()[cells]) / self.noise_variance[agent]
         return Readings(cells, jnp.zeros_like(precisions), precisions)
@@ -61,14 +63,15 @@ class Sensor:
 
 
 def build_sensor(scenario: Scenario, grid: Grid, clustered: bool) -> Sensor:
-    team = scenario.team
-    down, across = (min(int(team.radius), side - 1) for side in grid.shape)
+    team, radii = scenario.team, np.array(scenario.radii)
+    down, across = (min(int(radii.max()), side - 1) for side in grid.shape)
     square = np.mgrid[-down : down + 1, -across : across + 1].reshape(2, -1).T
-    offsets = square[(square**2).sum(axis=1) <= team.radius**2]
+    offsets = square[(square**2).sum(axis=1) <= radii.max() ** 2]
     return Sensor(
         grid,
         jnp.asarray(offsets, jnp.int32),
-        real(team.radius),
+        real(radii),
+        jnp.asarray((offsets**2).sum(axis=1) <= radii[:, None] ** 2),
         real(scenario.noise_variances),
         real(team.dropout) if team.dropout else None,
         jnp.asarray(cluster(offsets, SPAN**2), jnp.int32) if clustered and not is_cluster(offsets) else None,

@@ -6,7 +6,6 @@ import pytest
 import jaxucb
 from jaxucb.episode.setup import build_setup
 from jaxucb.policies.selection import best_of_each
-from jaxucb.world.grid import Grid
 from jaxucb.world.sensor import Readings
 from jaxucb.world.site import open_water
 from tests.helpers import small
@@ -43,4 +42,4 @@ def test_thompson_on_the_dense_filter_follows_emitters_under_a_wide_prior():
 
 def test_a_draw_with_a_nan_chooses_no_cell():
     scores = jnp.array([[0, 2, 1], [0, 1, jnp.nan]])
-    assert best_of_each(scores, jnp.ones(3, bool), Grid(jnp.ones((1, 3), bool)), None).tolist() == [1, -1]
+    assert best_of_each(scores, jnp.ones(3, bool), jnp.zeros((3, 2), int), None).tolist() == [1, -1]
