@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from jaxucb.cli import benchmarking, optimising, running, viewing
+from jaxucb.cli import benchmarking, inspecting, optimising, running, viewing
 from jaxucb.errors import InputError, NumericalError
 from jaxucb.version import __version__
 
@@ -18,7 +18,7 @@ for _command in (
     optimising.fit,
     viewing.plot,
     viewing.animate,
-    viewing.inspect,
+    inspecting.inspect,
     benchmarking.bench,
 ):
     app.command()(_command)

@@ -1,4 +1,4 @@
-"""plot, animate and inspect."""
+"""plot and animate."""
 
 import json
 from pathlib import Path
@@ -10,7 +10,7 @@ import jaxucb
 from jaxucb.cli import options as o
 from jaxucb.cli.folders import default_folder
 from jaxucb.errors import InputError
-from jaxucb.scenario import ScenarioLike, from_toml, load_scenario
+from jaxucb.scenario import ScenarioLike, from_toml
 from jaxucb.scenario.loading import PATH_KEYS, Results
 
 
@@ -71,39 +71,3 @@ def _stored_policy(results: Results, folder: str, policy: str | None, changed: s
     if policy is None and origin != "built-in":
         raise InputError(f"{folder} was run with your own policy {stored}. Name it with --policy module:name.")
     return policy or stored
-
-
-def inspect(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="One flow file, or two with u and v apart.")],
-    settings: o.Settings = None,
-    as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
-    picture: Annotated[Path | None, Option("--plot", metavar="PNG", help="Draw the flow on its lattice.")] = None,
-) -> None:
-    """Show what is understood of a flow file."""
-    if len(files) > 2:
-        raise InputError("Give one flow file, or the file of u and the file of v.")
-    if picture and picture.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"--plot needs a name that ends in .png, .pdf or .svg, not {picture}.")
-    paths = dict(zip(("flow.path", "flow.v_path"), files, strict=False))
-    scenario = load_scenario("paper", {"flow.kind": "file", **paths, **o.overrides(settings)})
-    from jaxucb.data.inspection import inspect_flow
-    from jaxucb.data.sites import load_site
-
-    found = inspect_flow(scenario.flow)
-    if picture:
-        from jaxucb.plots.maps import flow_figure
-        from jaxucb.plots.style import save_figure
-
-        save_figure(flow_figure(load_site(scenario), files[0].name), picture)
-    if as_json:
-        print(json.dumps(found.figures))
-        return
-    figures, units = found.figures, found.speed_units
-    print(*found.notes, sep="\n")
-    print(f"shape: {figures['shape'][0]} rows x {figures['shape'][1]} columns, {figures['masked_fraction']:.1%} masked")
-    print(f"speed at the first time: mean {figures['mean_speed']:.4f}, max {figures['max_speed']:.4f} {units}")
-    print(f"mean velocity: u {figures['mean_u']:.4f}, v {figures['mean_v']:.4f} {units}\n\nFor a run:")
-    try:
-        print(*(note for note in load_site(scenario).notes if note not in found.notes), sep="\n")
-    except InputError as error:
-        print(error)

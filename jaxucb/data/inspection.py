@@ -1,13 +1,14 @@
 """What `jaxucb inspect` reports: a flow file's first frame on its own grid."""
 
+import contextlib
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from jaxucb.data.formats import read_values
-from jaxucb.data.timeline import describe_time
+from jaxucb.data.files import Files
 from jaxucb.data.velocities import open_velocities
+from jaxucb.data.window import extent
 from jaxucb.errors import InputError
 from jaxucb.scenario.settings import Flow
 
@@ -20,27 +21,23 @@ class Inspection:
 
 
 def inspect_flow(flow: Flow) -> Inspection:
-    with open_velocities(flow) as source:
-        layout, notes, first = source.layout, list(source.notes), 0
-        kind = "curvilinear" if layout.x.ndim == 2 else "rectilinear"
-        spans = ", ".join(
-            f"{name} from {np.nanmin(part):g} to {np.nanmax(part):g}"
-            for name, part in (("x", layout.x), ("y", layout.y))
-        )
-        notes.append(f"grid: {kind}, {spans} ({layout.units or 'no unit'})")
-        if source.time is not None:
-            times = read_values(source.time)
-            first = int(times.argmin())
-            ends = " to ".join(describe_time(value, source.time) for value in (times.min(), times.max()))
-            notes.append(f"times: {len(times)}, from {ends}")
-        u, v = source.read(first)
+    with contextlib.closing(Files(flow.select)) as files:
+        source = open_velocities(flow, files)
+        u, v = source.read(0)
+    layout, clock, notes = source.layout, source.u.clock, list(source.notes)
+    kind = "curvilinear" if layout.x.ndim == 2 else "rectilinear"
+    notes.append(f"grid: {kind}, {extent(layout.x, layout.y)} ({layout.units or 'no unit'})")
+    if source.components:
+        notes.append(f"components: {'east and north' if source.components == 'earth' else 'along the grid'}")
+    if clock:
+        notes.append(f"times: {len(clock.values)}, from {' to '.join(map(clock.describe, clock.values[[0, -1]]))}")
     valid = np.isfinite(u)
     if not valid.any():
-        raise InputError(f"{flow.path} is all land: it holds no velocity at its first time.")
+        raise InputError(f"{source.label} is all land: it holds no velocity at its first time.")
     speed = np.hypot(u, v)[valid]
     figures = {
-        "u": source.u.name,
-        "v": source.v.name,
+        "u": source.u.first.name,
+        "v": source.v.first.name,
         "shape": list(u.shape),
         "mean_speed": float(speed.mean()),
         "max_speed": float(speed.max()),

@@ -1,94 +1,169 @@
-"""A land mask or an initial field, on the lattice."""
+"""A mask, a field or a truth: one variable of some files, and the way from its grid to the lattice."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from jaxucb.data.axes import Layout, find_layout, find_time, select_level
-from jaxucb.data.conventions import USUAL_VELOCITIES, axis_role, without_marks
-from jaxucb.data.formats import UNNAMED, open_data, read_field, read_values
-from jaxucb.data.velocities import fields, named_field
-from jaxucb.data.window import Plane, Window, find_window
+from jaxucb.data.axes import Layout
+from jaxucb.data.conventions import axis_role, mask_meaning
+from jaxucb.data.files import Files, expand
+from jaxucb.data.geometry import completed, locate
+from jaxucb.data.levels import Choice
+from jaxucb.data.pairs import may_be_velocity
+from jaxucb.data.series import Series, catalogue
+from jaxucb.data.values import Indices, Plane
+from jaxucb.data.window import Axis, Window, extent, whole_window
 from jaxucb.errors import InputError
-from jaxucb.world.site import Site
 
 _METRES = {"m": 1, "km": 1000}
+Shape = tuple[int, int]
 
 
+@dataclass(frozen=True)
+class Placement:
+    """Which rows and columns of a file to read, and what puts their values on the lattice."""
+
+    rows: Indices
+    columns: Indices
+    apply: Callable[[Plane], Plane]
+
+
+@dataclass(frozen=True)
 class Layer:
-    """One variable of a file, at its first time and nearest the surface."""
+    series: Series
+    layout: Layout
+    label: str
 
-    def __init__(self, path: str, variable: str, key: str) -> None:
-        with open_data(path) as dataset:
-            array = named_field(dataset, variable or only_field(dataset, path, key), key)
-            self.path, self.name, self.layout = path, str(array.name), find_layout(dataset, array)
-            if (time := find_time(dataset, array, self.layout)) is not None:
-                array = array.isel({time.dims[0]: int(read_values(time).argmin())})
-            order = self.layout.rows, self.layout.columns
-            self.values = without_marks(read_field(select_level(array, set(order), "auto", []).transpose(*order)))
+    def window(self) -> Window:
+        """All of it, with both coordinates rising where there are any."""
+        if self.layout.x.ndim == 1 and min(self.layout.shape) > 1:
+            return whole_window(self.layout)
+        return Window(self.layout, *(Axis(np.arange(size), np.arange(float(size))) for size in self.layout.shape))
 
-    def land(self, marks: str) -> "Layer":
-        """Turn a mask's values into 1 for land and 0 for water. A missing value is land."""
-        if marks == "auto":
-            name = self.name.lower()
-            says_land, says_water = ("land" in name, any(word in name for word in ("water", "sea", "ocean", "wet")))
-            if name != UNNAMED and says_land == says_water:
-                raise InputError(
-                    f'Does a nonzero {self.name} in {self.path} mean land or water? Set grid.mask_marks = "land" '
-                    'or "water".'
-                )
-            marks = "water" if says_water else "land"
-        marked = np.abs(self.values) >= 0.5  # a mask may give the share of each cell
-        self.values = 1.0 * (np.isnan(self.values) | (marked == (marks == "land")))
-        return self
+    def shape(self) -> Shape:
+        window = self.window()
+        return len(window.rows.indices), len(window.columns.indices)
 
-    def upright(self) -> Plane:
-        """The values with both coordinates rising, where there are any."""
-        if self.layout.x.ndim == 2 or min(self.values.shape) < 2:
-            return self.values
-        return find_window(self.layout, "all", []).crop(self.values)
+    def place(self, shape: Shape, guide: Window | None, stretch: bool = False) -> Placement:
+        """`guide` is the window over which the lattice lies, if a file gave one. To `stretch` is the last resort."""
+        layout = self.layout
+        if guide is not None:
+            if placement := self._by_coordinates(shape, guide):
+                return placement
+            if layout.shape == guide.layout.shape:
+                return _resampled(guide, shape)
+        if self.shape() == shape:
+            return Placement(self.window().rows.indices, self.window().columns.indices, np.asarray)
+        if stretch and min(layout.shape) > 1:
+            return _resampled(spanning(layout, shape), shape)
+        allowed = f"{shape}" + (f", or the flow file's {guide.layout.shape}" if guide else "")
+        raise InputError(f"{self.label} has the shape {self.shape()}. It must have grid.shape, {allowed}.")
 
-    def on(self, site: Site, flow: Window | None, stretch: bool = False) -> Plane:
-        """The values on the lattice. `flow` is the window of the flow file, if there is one."""
-        if flow is not None:
-            if self.layout.x.ndim == 1 and "cells" not in (self.layout.units, site.units):
-                return self._by_coordinates(site)
-            if self.values.shape == _size(flow.layout):
-                return flow.resample(flow.crop(self.values), site.shape)
-        if stretch and min(self.values.shape) > 1 and self.values.shape != site.shape:
-            window = find_window(self.layout, "all", [])
-            return window.resample(window.crop(self.values), site.shape)
-        if (values := self.upright()).shape != site.shape:
-            allowed = f"{site.shape}" + (f", or the flow file's {_size(flow.layout)}" if flow else "")
-            raise InputError(f"{self.path} has the shape {values.shape}. It must have grid.shape, {allowed}.")
-        return values
+    def read(self, placement: Placement, frame: int = 0) -> Plane:
+        return self.series.read(frame, placement.rows, placement.columns)
 
-    def _by_coordinates(self, site: Site) -> Plane:
-        units, x, y = self.layout.units or site.units, site.x, site.y
-        if (units == "degrees") != (site.units == "degrees"):
-            raise InputError(f"{self.path} has coordinates in {units}, and the flow file in {site.units}.")
-        window = find_window(self.layout, "all", [])
-        across, down = window.columns.parameter, window.rows.parameter
-        if units == "degrees":
-            middle = (across[0] + across[-1]) / 2
+    def land(self, placement: Placement, marks: str) -> Plane:
+        """A mask's share of land in each cell. A missing value is land."""
+        piece = self.series.first
+        meaning = mask_meaning(piece.name, piece.attributes) if marks == "auto" else marks
+        if meaning is None:
+            raise InputError(
+                f'Does a nonzero {piece.name} in {self.label} mean land or water? Set grid.mask_marks = "land" '
+                'or "water".'
+            )
+        values = self.read(placement)
+        marked = np.abs(values) >= 0.5  # a mask may give the share of each cell
+        return placement.apply(1.0 * (np.isnan(values) | (marked == (meaning == "land"))))
+
+    def _by_coordinates(self, shape: Shape, guide: Window) -> Placement | None:
+        layout, theirs = self.layout, guide.layout
+        if "cells" in (layout.units, theirs.units) or min(layout.shape) < 2:
+            return None
+        units, (x, y) = layout.units or theirs.units, guide.lattice(shape)
+        if layout.x.ndim == 2 and (layout.same_points(theirs) or layout.units is None or _coincide(layout, x, y)):
+            return None
+        lon_lat = [one.units == "degrees" and not one.projected for one in (layout, theirs)]
+        alike = not (layout.mapping and theirs.mapping) or str(layout.mapping) == str(theirs.mapping)
+        if (units == "degrees") == (theirs.units == "degrees") and (
+            layout.units is None or layout.same_points(theirs) or (alike and lon_lat[0] == lon_lat[1])
+        ):
+            scale = _METRES.get(theirs.units or units or "", 1) / _METRES.get(units or "", 1)
+            return self._at(x * scale, y * scale, units == "degrees")
+        if (places := guide.geographic(shape)) is not None:
+            if lon_lat[0]:
+                return self._at(*places, True)
+            if (own := self.window().degrees()) is not None:
+                return self._located(self.window(), locate(*own, *places, degrees=True))
+        if layout.x.ndim == 2 and layout.shape in (theirs.shape, shape):
+            return None
+        raise InputError(
+            f"{self.label} has coordinates in {units}, and the flow file in {theirs.units}, with no projection that "
+            "relates them. Give both in the same coordinates."
+        )
+
+    def _at(self, x: Plane, y: Plane, degrees: bool) -> Placement:
+        window = self.window()
+        if self.layout.x.ndim == 2:
+            return self._located(window, locate(self.layout.x, self.layout.y, x, y, degrees))
+        if degrees:
+            middle = np.mean(window.columns.ends)
             x = (x - middle + 180) % 360 + middle - 180
-        else:
-            x, y = (part * _METRES[site.units] / _METRES[units] for part in (x, y))
-        inside = np.ones(site.shape, bool)
-        for wanted, axis in ((x, across), (y, down)):
+        inside = np.ones(x.shape, bool)
+        for wanted, axis in ((x, window.columns.parameter), (y, window.rows.parameter)):
             inside &= (wanted >= 1.5 * axis[0] - 0.5 * axis[1]) & (wanted <= 1.5 * axis[-1] - 0.5 * axis[-2])
+        return self._sampled(window, np.where(inside, y, np.nan), x)
+
+    def _located(self, window: Window, places: np.ndarray) -> Placement:
+        """`places` are fractional indices into the window."""
+        axes = (Axis(axis.indices, np.arange(float(len(axis.indices)))) for axis in (window.rows, window.columns))
+        return self._sampled(Window(self.layout, *axes), *places)
+
+    def _sampled(self, window: Window, rows: Plane, columns: Plane) -> Placement:
+        inside = np.isfinite(rows + columns)
         if not inside.any():
-            raise InputError(f"{self.path} does not overlap the flow's window.")
-        return np.where(inside, window.sample(window.crop(self.values), y, x), np.nan)
+            spans = extent(self.layout.x, self.layout.y)
+            raise InputError(f"{self.label} does not overlap the flow's window. It spans {spans}.")
+        window = Window(self.layout, window.rows.beside(rows[inside]), window.columns.beside(columns[inside]))
+
+        def apply(values: Plane) -> Plane:
+            return np.where(inside, window.sample(values, np.nan_to_num(rows), np.nan_to_num(columns)), np.nan)
+
+        return Placement(window.rows.indices, window.columns.indices, apply)
 
 
-def _size(layout: Layout) -> tuple[int, ...]:
-    return layout.x.shape if layout.x.ndim == 2 else (len(layout.y), len(layout.x))
+def _coincide(layout: Layout, x: Plane, y: Plane) -> bool:
+    return layout.x.shape == x.shape and np.allclose(layout.x, x, 1e-6) and np.allclose(layout.y, y, 1e-6)
 
 
-def only_field(dataset: xr.Dataset, path: str, key: str) -> str:
-    names = [name for name in fields(dataset) if axis_role(dataset[name]) is None]
-    if len(names) > 1:  # a flow's own file holds its velocities too
-        names = [name for name in names if not any(name.lower() in pair for pair in USUAL_VELOCITIES)] or names
+def spanning(layout: Layout, shape: Shape) -> Window:
+    """The window of a lattice that runs from one edge of the grid to the other."""
+    whole = whole_window(layout)
+    return Window(layout, *(axis.around(*axis.ends) for axis in (whole.rows, whole.columns))).thinned(shape)
+
+
+def _resampled(window: Window, shape: Shape) -> Placement:
+    return Placement(window.rows.indices, window.columns.indices, lambda values: window.resample(values, shape))
+
+
+def open_layer(
+    files: Files, paths: str | tuple[str, ...], variable: str, key: str, choice: Choice | None = None
+) -> Layer:
+    """With no `variable`, the only one that is no coordinate, leaving out velocities and then masks."""
+
+    def wanted(array: xr.DataArray) -> bool:
+        if variable:
+            return str(array.name).lower() == variable.lower()
+        return axis_role(array) is None
+
+    found = catalogue(files, expand(paths), wanted, choice or Choice(advise=False))
+    names = [found.named(variable, key)] if variable else [name for name in found.pieces if name in found.names]
+    names = [name for name in names if not may_be_velocity(name, found.attributes[name])] or names
+    if key != "grid.mask_variable":
+        names = [name for name in names if "mask" not in name.lower()] or names
     if len(names) != 1:
-        raise InputError(f"{path} holds {', '.join(names) or 'no gridded variable'}. Set {key} to the one to use.")
-    return names[0]
+        listing = ", ".join(names or found.names) or "no gridded variable"
+        raise InputError(f"{found.label} holds {listing}. Set {key} to the one to use.")
+    series = found.series(names[0])
+    return Layer(series, completed(series.first.layout, []), found.label)

@@ -2,69 +2,77 @@
 
 from dataclasses import replace
 
-import netCDF4
 import numpy as np
-import xarray as xr
 from jaxtyping import Float
 
-from jaxucb.data.axes import find_layout, find_time, select_level
-from jaxucb.data.conventions import attribute, without_marks
-from jaxucb.data.formats import open_data, read_field, read_values
-from jaxucb.data.layers import Layer, only_field
-from jaxucb.data.timeline import Timeline, read_timeline
-from jaxucb.data.velocities import named_field, open_velocities
+from jaxucb.data.clocks import Clock
+from jaxucb.data.layers import Layer
+from jaxucb.data.timeline import Timeline, read_timeline, require_room
+from jaxucb.data.units import seconds
 from jaxucb.data.window import Window
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario
+from jaxucb.scenario.settings import Flow
 from jaxucb.world.site import Recording, Site
 
-_USUAL_STEPS = 500
+
+def truth_timeline(truth: Layer, flow: Flow, theirs: Clock | None = None, date: str | None = None) -> Timeline:
+    """It starts when the flow does. `theirs` is the clock of a flow that changes, and `date` its start."""
+    clock, units, start = truth.series.clock, str(flow.time_units), flow.start
+    if clock is None:
+        return read_timeline(None, start, units)
+    if theirs and clock.unit != theirs.unit and (clock.unit == "steps" or seconds(clock.unit)):
+        units = "auto"  # flow.time_units speaks of the flow's axis
+    if not clock.numbered:
+        if theirs and theirs.numbered:
+            units, start = "auto", ""
+        if units == "auto" and (truth.series.first.plain or truth.series.first.along):
+            units = "steps"
+    if clock.origin is not None and theirs:
+        start = date or ""
+    elif clock.origin is None and (isinstance(start, str) or (theirs and theirs.origin is not None)):
+        start = ""  # a truth without dates begins with the run
+    if theirs and clock.numbered and clock.origin is None and theirs.origin is None:
+        scales = seconds(theirs.unit), seconds(clock.unit)
+        value = theirs.values[0] if isinstance(flow.start, str) else flow.start
+        if theirs.numbered and (all(scales) or clock.unit == theirs.unit):  # both count on one axis
+            start = float(value) * (scales[0] or 1) / (scales[1] or 1)
+    return read_timeline(clock, start, units, f"the truth in {truth.label}")
 
 
-def with_truth(scenario: Scenario, site: Site, window: Window | None) -> Site:
-    path, flow, steps = str(scenario.truth.path), scenario.flow, scenario.run.steps
-    layer, notes, step_seconds = Layer(path, scenario.truth.variable, "truth.variable"), [], site.step_seconds
-    with open_data(path) as dataset:
-        array = named_field(dataset, scenario.truth.variable or only_field(dataset, path, "truth.variable"), "")
-        layout = find_layout(dataset, array)
-        time = find_time(dataset, array, layout)
-        order = [*(() if time is None else map(str, time.dims)), layout.rows, layout.columns]
-        array = select_level(array, set(order), "auto", notes).transpose(*order)
-        timeline = _timeline(scenario, dataset, time)
-        if not (step_seconds or timeline.steady or timeline.in_steps):
-            whole = timeline.offsets[-1] / max(steps, _USUAL_STEPS)
-            step_seconds = float(whole if flow.step_seconds == "auto" else flow.step_seconds)
-            notes.append(f"step: {step_seconds:.4g} s (flow.step_seconds)")
-        timeline = timeline.needed(steps, step_seconds or 1, flow.after_end, truth=True)
-        frames = []
-        for frame in timeline.frames:
-            layer.values = without_marks(read_field(array if time is None else array[frame]))
-            frames.append(layer.on(site, window, stretch=True))
-    values = np.array(frames)
+def with_truth(scenario: Scenario, site: Site, truth: Layer, timeline: Timeline, guide: Window | None) -> Site:
+    flow, steps, step_seconds, notes = scenario.flow, scenario.run.steps, site.step_seconds, list(truth.series.notes)
+    if not (step_seconds or timeline.steady or timeline.in_steps):
+        step_seconds = timeline.longest_step(steps) if flow.step_seconds == "auto" else flow.step_seconds
+        if step_seconds == np.inf:
+            raise InputError(f"flow.start is the last time of the truth in {truth.label}. Start earlier.")
+        notes.append(f"step: {step_seconds:.4g} s (flow.step_seconds)")
+    pace = "one frame, so it is steady" if timeline.steady else f"{len(timeline.frames)} frames"
+    pace += ", counted in steps" if timeline.in_steps else ""
+    timeline = timeline.needed(steps, step_seconds or 1, flow.after_end, truth=True)
+    require_room(len(timeline.frames), site.shape)
+    placement = truth.place(site.shape, guide, stretch=True)
+    values = np.array([placement.apply(truth.read(placement, frame)) for frame in timeline.frames])
     water = site.water & np.isfinite(values).any(axis=0)
     if not water.any():
-        raise InputError(f"{path} has no value on water.")
-    notes.insert(0, f"truth: {array.name}, in {len(values)} frames")
+        raise InputError(f"{truth.label} has no value on water.")
+    if guide and truth.layout.units == "cells" and truth.layout.shape not in (site.shape, guide.layout.shape):
+        notes.append("it has no coordinates, so it is stretched over the lattice")
     if lost := np.count_nonzero(site.water & ~water):
-        notes.append(f"truth: {lost} cells never have a value, and count as land")
+        notes.append(f"{lost} cells never have a value, and count as land")
     if gaps := np.count_nonzero(np.isnan(values) & water):
-        notes.append(f"truth: {gaps} values are missing at some times only, and are interpolated in time")
+        notes.append(f"{gaps} values are missing at some times only, and are interpolated in time")
         _fill_gaps(timeline.offsets, values.reshape(len(values), -1))
-    truth = Recording(timeline.offsets, np.where(water, values, 0), flow.after_end == "loop" and not timeline.steady)
-    return replace(site, water=water, truth=truth, step_seconds=step_seconds, notes=(*site.notes, *notes))
-
-
-def _timeline(scenario: Scenario, dataset: xr.Dataset, time: xr.DataArray | None) -> Timeline:
-    """It starts when the flow does. Frames with no times are steps."""
-    flow = scenario.flow
-    if time is not None and time.name not in dataset.variables and flow.time_units == "auto":
-        flow = flow.model_copy(update={"time_units": "steps"})
-    if flow.kind == "file" and flow.start == "" and time is not None and " since " in attribute(time, "units"):
-        with open_velocities(flow) as source:
-            if source.time is not None and source.time.size > 1 and " since " in attribute(source.time, "units"):
-                start = netCDF4.num2date(read_values(source.time).min(), source.time.attrs["units"])
-                flow = flow.model_copy(update={"start": start.isoformat()})
-    return read_timeline(time, flow)
+    notes = [note if note.startswith("step") else f"truth: {note}" for note in notes]
+    loops = flow.after_end == "loop" and len(values) > 1
+    return replace(
+        site,
+        water=water,
+        truth=Recording(timeline.offsets, np.where(water, values, 0), loops),
+        step_seconds=step_seconds,
+        start=site.start or timeline.start,
+        notes=(*site.notes, f"truth: {truth.series.first.name}, {pace}", *notes),
+    )
 
 
 def _fill_gaps(times: Float[np.ndarray, " frame"], values: Float[np.ndarray, "frame cell"]) -> None:

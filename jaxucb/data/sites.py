@@ -4,10 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxucb.data.currents import load_currents
-from jaxucb.data.layers import Layer
-from jaxucb.data.recordings import with_truth
-from jaxucb.data.window import Plane, Window
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario, load_scenario, value_of
 from jaxucb.scenario.loading import files_of
@@ -15,47 +11,28 @@ from jaxucb.scenario.relevance import FLOW_FILE_KEYS
 from jaxucb.world.site import Site, open_water
 
 
-def load_site(scenario: Scenario) -> Site:
-    grid, sources, window = scenario.grid, scenario.sources, None
-    mask = Layer(grid.mask, grid.mask_variable, "grid.mask_variable").land(grid.mask_marks) if grid.mask else None
-    field = Layer(sources.path, sources.variable, "sources.variable") if sources.path else None
-    truth = Layer(str(scenario.truth.path), scenario.truth.variable, "truth.variable") if scenario.truth.path else None
-    if scenario.flow.kind == "file":
-        site, window = load_currents(scenario)
-    elif grid.shape != "auto":
-        site = open_water(grid.shape)
+def load_site(scenario: Scenario, legacy: bool = False) -> Site:
+    """`legacy` gives the lattice of version 1, for the files that it stored.
+
+    There a box shrank to the grid points inside it, a projection's metres counted as true, holes in coordinates
+    stayed, and a field could miss the lattice.
+    """
+    if files_of(scenario) or scenario.grid.shape == "auto":
+        from jaxucb.data.assembly import read_site  # the readers' libraries are slow to import
+
+        site = read_site(scenario, legacy)
     else:
-        rows, columns = next(layer for layer in (field, truth, mask) if layer).upright().shape
-        load_scenario(scenario, {"grid.shape": (rows, columns)})  # the limits hold for a file's shape too
-        site = open_water((rows, columns))
+        site = open_water(scenario.grid.shape)
+    flow = scenario.flow
+    if flow.step_seconds != "auto":
+        site = replace(site, step_seconds=flow.step_seconds)
+    if flow.cell_size != "auto" and flow.kind != "file":
+        site = replace(site, cell_metres=(flow.cell_size, flow.cell_size))
+    if site.start is None and flow.start and isinstance(flow.start, str):
+        from jaxucb.data.dates import iso_date
 
-    if mask:
-        land, notes = mask.on(site, window), site.notes
-        water = site.water & ~(land >= 0.5)
-        if not water.any():
-            raise InputError(f"With the mask {grid.mask} the grid is all land. Check grid.mask_marks.")
-        if outside := np.count_nonzero(np.isnan(land) & water):
-            notes = (*notes, f"mask: {outside} cells lie outside it, and stay water")
-        site = replace(site, water=water, notes=(*notes, f"mask: {1 - water.mean():.0%} is land (grid.mask_marks)"))
-    if truth:
-        site = with_truth(scenario, site, window)
-    if "prior.mean" in files_of(scenario):
-        expected = Layer(str(scenario.prior.mean), scenario.prior.mean_variable, "prior.mean_variable")
-        values, notes = _on_water(expected, site, window, "prior mean")
-        site = replace(site, prior_mean=values, notes=notes)
-    if field:
-        values, notes = _on_water(field, site, window, "initial field")
-        site = replace(site, initial_field=values, notes=notes)
+        site = replace(site, start=iso_date(flow.start, "flow.start"))
     return site
-
-
-def _on_water(layer: Layer, site: Site, window: Window | None, name: str) -> tuple[Plane, tuple[str, ...]]:
-    values, notes = layer.on(site, window), site.notes
-    if np.isnan(values[site.water]).all():
-        raise InputError(f"{layer.path} has no value on water.")
-    if missing := np.count_nonzero(np.isnan(values) & site.water):
-        notes = (*notes, f"{name}: {missing} water cells have no value, and start clean")
-    return np.nan_to_num(values) * site.water, notes
 
 
 def resolve(scenario: Scenario, site: Site) -> Scenario:

@@ -116,14 +116,24 @@ class Table:
 def find_table(sheet: Sheet, required: Mapping[str, tuple[str, ...]]) -> Table | None:
     """The table whose header has, for each required column, one of its names. A title may stand above."""
     for number, line in enumerate(sheet.lines[:200], 1):
-        cells = [cell.lower() for cell in sheet.split(line.lstrip("# "))]
+        cells = [cell.lower() for cell in sheet.split(line.lstrip("#% "))]
         parts = [match.groups() if (match := _UNIT.fullmatch(cell)) else (cell, "") for cell in cells]
         names = [name for name, _ in parts]
         if all(set(aliases) & set(names) for aliases in required.values()):
+            units, below = [unit for _, unit in parts], next(sheet.rows(number), None)
+            if below and _is_units(below[1], len(names)):
+                stated = [cell.strip("()[]").lower() for cell in below[1]] + [""] * len(names)
+                number, units = below[0], [own or unit for own, unit in zip(units, stated, strict=False)]
             if next(sheet.rows(number), None) is None:
                 raise InputError(f"{sheet.path} has a header and no rows.")
-            return Table(sheet, number, names, [unit for _, unit in parts])
+            return Table(sheet, number, names, units)
     return None
+
+
+def _is_units(cells: list[str], width: int) -> bool:
+    """A row below the header that has words and no values. The unit of a pure number is 1."""
+    given = [cell for cell in cells if cell.lower() not in _MISSING and cell != "1"]
+    return bool(given) and not any(cells[width:]) and not any(re.match(r"[-+.,]?\d", cell) for cell in given)
 
 
 def read_matrix(sheet: Sheet) -> Float[np.ndarray, "row column"]:

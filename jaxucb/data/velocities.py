@@ -1,169 +1,198 @@
-"""Finding u and v in one file or two, on the file's own grid."""
+"""A flow's files as one canonical source: u and v in m/s at the centres of one grid, at one set of times."""
 
-import contextlib
-import itertools
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from jaxucb.data.axes import Layout, find_layout, find_time, plain_units, select_level
-from jaxucb.data.conventions import (
-    STANDARD_VELOCITIES,
-    USUAL_VELOCITIES,
-    attribute,
-    metres_per_second,
-    without_marks,
-)
-from jaxucb.data.formats import UNNAMED, is_plain, open_data, read_field
+from jaxucb.data.axes import Layout
+from jaxucb.data.conventions import FACES, UNNAMED
+from jaxucb.data.faces import Faces, find_staggering
+from jaxucb.data.files import Files, expand
+from jaxucb.data.geometry import completed
+from jaxucb.data.levels import Choice
+from jaxucb.data.pairs import components_of, direction_sense, find_pairs, may_be_velocity
+from jaxucb.data.series import Catalogue, Piece, Series, catalogue
+from jaxucb.data.units import metres_per_second
+from jaxucb.data.values import Indices
 from jaxucb.errors import InputError
 from jaxucb.scenario.settings import Flow
 
 _FASTEST = 200.0  # m/s. Anything above is an undeclared fill value or a wrong unit.
 
+Velocity = Float[np.ndarray, "2 row column"]
+
 
 @dataclass(frozen=True)
 class Velocities:
-    """`u` and `v` are lazy, and shaped ([time,] rows, columns)."""
-
-    u: xr.DataArray
-    v: xr.DataArray
+    u: Series
+    v: Series
+    label: str  # names the files in a message
     layout: Layout
-    time: xr.DataArray | None
     factors: tuple[float, float] | None  # to m/s. None: the values are cells per step
-    components: str | None  # earth or grid. None: the file does not say
+    components: str | None  # of what `read` gives: earth or grid. None: the file does not say
     notes: list[str]
+    faces: tuple[Faces, Faces] | None = None  # where u and v are staggered
+    sense: int | None = None  # where u is a speed and v a direction: 1 for "to" and -1 for "from"
 
-    def read(self, frame: int, **window: np.ndarray) -> Float[np.ndarray, "2 row column"]:
-        """u and v at one time, NaN wherever either is missing. `window` holds `rows` and `columns`."""
-        where: dict[Any, Any] = {getattr(self.layout, axis): indices for axis, indices in window.items()}
-        if self.time is not None:
-            where[self.time.dims[0]] = frame
-        values = without_marks(np.stack([read_field(part.isel(where)) for part in (self.u, self.v)]))
+    def read(self, frame: int, rows: Indices | None = None, columns: Indices | None = None) -> Velocity:
+        """u and v at one time, NaN wherever either is missing."""
+        values = self._stored(frame, rows, columns)
         values[:, np.isin(values.round(2), (999, 999.9)).all(axis=0)] = np.nan  # in cm/s, one alone may be a wind
+        if self.sense:
+            radians = str(self.v.first.attributes.get("units", "")).lower().startswith("rad")
+            bearing = np.where(np.abs(values[1]) > 360, np.nan, values[1] if radians else np.radians(values[1]))
+            bearing[values[0] == 0] = 0  # a calm has no direction
+            values = self.sense * values[0] * np.stack([np.sin(bearing), np.cos(bearing)])
         values *= np.reshape(self.factors or (1, 1), (2, 1, 1))
+        if self.faces or FACES in self.u.first.attributes:  # in a channel one cell wide, two faces are coast
+            values = np.where(np.isnan(values).all(axis=0), np.nan, np.nan_to_num(values))
+        if (angle := self.layout.angle) is not None:
+            angle = angle if rows is None or columns is None else angle[np.ix_(rows, columns)]
+            turned = (values[0] + 1j * values[1]) * np.exp(1j * angle)
+            values = np.stack([turned.real, turned.imag])
         values[:, np.isnan(values).any(axis=0)] = np.nan
         if (np.abs(values) > _FASTEST).any():
             raise InputError(
-                f"{self.u.name} or {self.v.name} reaches {np.nanmax(np.abs(values)):g} m/s. Set flow.units if "
-                "the unit is wrong. If that is a fill value, declare it in the file or write NaN."
+                f"{self.u.first.name} or {self.v.first.name} reaches {np.nanmax(np.abs(values)):g} m/s. If that is a "
+                "fill value, declare it in the file or write NaN. If all values are in another unit, set flow.units."
             )
         return values
 
-
-@contextlib.contextmanager
-def open_velocities(flow: Flow) -> Iterator[Velocities]:
-    with contextlib.ExitStack() as stack:
-        datasets = [stack.enter_context(open_data(path)) for path in (flow.path, flow.v_path) if path]
-        yield _describe(flow, *_find_pair(flow, datasets))
-
-
-def fields(dataset: xr.Dataset) -> list[str]:
-    """Names of the variables that could hold a field."""
-    return [str(name) for name, part in dataset.data_vars.items() if part.ndim >= 2 and part.dtype.kind in "biuf"]
+    def _stored(self, frame: int, rows: Indices | None, columns: Indices | None) -> Velocity:
+        if self.faces is None:
+            return np.stack([part.read(frame, rows, columns) for part in (self.u, self.v)])
+        down = np.arange(self.layout.shape[0]) if rows is None else rows
+        across = np.arange(self.layout.shape[1]) if columns is None else columns
+        u = self.faces[0].average(lambda wanted: self.u.read(frame, down, wanted), across, 1)
+        return np.stack([u, self.faces[1].average(lambda wanted: self.v.read(frame, wanted, across), down, 0)])
 
 
-def named_field(dataset: xr.Dataset, name: str, key: str) -> xr.DataArray:
-    names = fields(dataset)
-    matches = [name] if name in names else [other for other in names if other.lower() == name.lower()]
-    if not matches:
-        raise InputError(f"{key} = {name!r} is not in the file, which has: {', '.join(names)}.")
-    if problem := dataset[matches[0]].attrs.get("problem"):
-        raise InputError(problem)
-    return dataset[matches[0]]
+def open_velocities(flow: Flow, files: Files, legacy: bool = False) -> Velocities:
+    u, v, label = _find_pair(flow, files)
+    name, other = u.first.name, v.first.name
+    notes = [f"velocities: {name} and {other}", *u.notes]
+    if name == other:
+        notes[0] = f"velocities: u from {u.first.path.name}, and v from {v.first.path.name}"
+    layout, faces = _common_grid(flow, u.first, v.first, notes, legacy)
+    _require_same_frames(u, v)
+    if faces or FACES in u.first.attributes:
+        notes.append("grid: staggered, so velocities are averaged to the cells' centres")
+    if sense := direction_sense(name, other, v.first.attributes):
+        notes.append(f"direction: where the flow {'goes to' if sense > 0 else 'comes from'}, clockwise from north")
+    factors = _factors(flow, u.first, (u if sense else v).first, layout, notes)
+    if flow.components != "auto":
+        layout, components = replace(layout, angle=None), str(flow.components)
+    elif sense or layout.angle is not None:
+        components = "earth"
+    else:
+        components = "grid" if faces else components_of(name, u.first.attributes) or ""
+    return Velocities(u, v, label, layout, factors, components or None, notes, faces, sense)
 
 
-Found = tuple[xr.Dataset, xr.DataArray, xr.Dataset, xr.DataArray]
-
-
-def _find_pair(flow: Flow, datasets: list[xr.Dataset]) -> Found:
-    first, second = datasets[0], datasets[-1]
+def _find_pair(flow: Flow, files: Files) -> tuple[Series, Series, str]:
     if bool(flow.u) != bool(flow.v):
         raise InputError("Set both flow.u and flow.v, or neither.")
-    if flow.u:
-        return first, named_field(first, flow.u, "flow.u"), second, named_field(second, flow.v, "flow.v")
-    if fields(first) == fields(second) == [UNNAMED]:
-        if len(datasets) == 2:
-            return first, first[UNNAMED], second, second[UNNAMED]
-        if first.sizes.get("time") == 2:  # u stacked on v
-            return first, first[UNNAMED][0], first, first[UNNAMED][1]
-        raise InputError(f"{flow.path} holds one matrix. If that is u, give the file of v as flow.v_path.")
 
+    def wanted(array: xr.DataArray) -> bool:
+        name = str(array.name)
+        if flow.u:
+            return name.lower() in (flow.u.lower(), flow.v.lower())
+        return name == UNNAMED or may_be_velocity(name, array.attrs)
+
+    choice = Choice(flow.level, flow.select, strict=True)
+    first = second = catalogue(files, expand(flow.path), wanted, choice)
+    if flow.v_path:
+        second = catalogue(files, expand(flow.v_path), wanted, choice)
+    elif isinstance(flow.path, tuple) and len(flow.path) == len(first.paths) == 2:
+        only_order_tells = flow.u == flow.v if flow.u else list(first.names) == [UNNAMED]
+        if only_order_tells:
+            first, second = (catalogue(files, [path], wanted, choice) for path in first.paths)
+    if flow.u:
+        return first.series(first.named(flow.u, "flow.u")), second.series(second.named(flow.v, "flow.v")), first.label
+    if list(first.names) == list(second.names) == [UNNAMED]:
+        return *_matrices(first, second), first.label
     for one, other in ((first, second), (second, first)):
-        found = _candidates(one, other)
+        found = find_pairs(one.attributes, other.attributes)
         if len(found) > 1:
             options = "; ".join(" and ".join(pair) for pair in found)
-            raise InputError(f"{flow.path} has several velocities ({options}). Set flow.u and flow.v.")
+            raise InputError(f"{first.label} has several velocities ({options}). Set flow.u and flow.v.")
         if found:
-            return one, named_field(one, found[0][0], "flow.u"), other, named_field(other, found[0][1], "flow.v")
+            return one.series(found[0][0]), other.series(found[0][1]), first.label
     raise InputError(
-        f"No velocities were found in {flow.path}, which has: {', '.join(fields(first)) or 'no gridded variable'}. "
-        "Name them with flow.u and flow.v, and give flow.v_path if v is in a second file."
+        f"No velocities were found in {first.label}, which has: {', '.join(first.names) or 'no gridded variable'}. "
+        "If two of those are its components, name them with flow.u and flow.v. Give flow.v_path if v is in other files."
     )
 
 
-def _candidates(one: xr.Dataset, other: xr.Dataset) -> list[tuple[str, str]]:
-    """Standard names count before usual ones, but a wind must not hide a current that has none."""
-    of_u, of_v = ({name: attribute(part[name], "standard_name") for name in fields(part)} for part in (one, other))
-    pairs = list(itertools.product(of_u, of_v))
-    standard = [(u, v) for u, v in pairs if (of_u[u], of_v[v]) in STANDARD_VELOCITIES]
-    if any("wind" not in of_u[u] for u, _ in standard):
-        return standard
-    return [(u, v) for u, v in pairs if (u, v) in standard or (u.lower(), v.lower()) in USUAL_VELOCITIES]
+def _matrices(first: Catalogue, second: Catalogue) -> tuple[Series, Series]:
+    u = first.series(UNNAMED)
+    if first is not second:
+        return u, second.series(UNNAMED)
+    if u.first.along is None or len(u.frames) != 2 * len(first.paths):
+        raise InputError(f"{first.label} holds one matrix. If that is u, give the file of v as flow.v_path.")
+    clock = u.clock and replace(u.clock, values=u.clock.values[: len(first.paths)])  # each file stacks u on v
+    return replace(u, clock=clock, frames=u.frames[::2]), replace(u, clock=clock, frames=u.frames[1::2])
 
 
-def _describe(flow: Flow, dataset: xr.Dataset, u: xr.DataArray, other: xr.Dataset, v: xr.DataArray) -> Velocities:
-    layout, theirs = find_layout(dataset, u), find_layout(other, v)
-    time, their_time = find_time(dataset, u, layout), find_time(other, v, theirs)
-    same = dict(u.sizes) == dict(v.sizes) and all(
-        np.array_equal(*pair, equal_nan=True) for pair in ((layout.x, theirs.x), (layout.y, theirs.y))
+def _common_grid(
+    flow: Flow, u: Piece, v: Piece, notes: list[str], legacy: bool
+) -> tuple[Layout, tuple[Faces, Faces] | None]:
+    layout = _with_units(flow, u, notes)
+    layout = layout if legacy else completed(layout, notes)
+    if u.layout.same_points(v.layout):
+        unplaced = u.layout.units == "cells" and (u.layout.rows, u.layout.columns) != (v.layout.rows, v.layout.columns)
+        if not unplaced:
+            return layout, None
+    elif staggering := find_staggering(layout, completed(_with_units(flow, v, []), [])):
+        return staggering[0], staggering[1:]
+    raise InputError(
+        f"{u.name} {u.layout.shape} and {v.name} {v.layout.shape} lie on different grids, which their coordinates do "
+        "not show to be the faces of the same cells. Interpolate both onto one grid first."
     )
-    if not same:
-        raise InputError(
-            f"{u.name} {dict(u.sizes)} and {v.name} {dict(v.sizes)} lie on different grids. Interpolate a "
-            "staggered grid to its cell centres first."
-        )
-    if time is not None and not (
-        their_time is not None
-        and time.equals(their_time)
-        and attribute(time, "units") == attribute(their_time, "units")
-    ):
-        raise InputError(f"{u.name} and {v.name} are given at different times.")
 
-    notes = [f"velocities: {u.name} and {v.name}"]
-    order = [*(() if time is None else map(str, time.dims)), layout.rows, layout.columns]
-    u = select_level(u, set(order), flow.level, notes).transpose(*order)
-    v = select_level(v, set(order), flow.level, []).transpose(*order)
-    if u.size == 0:
-        raise InputError(f"{u.name} in {flow.path} is empty.")
 
+def _with_units(flow: Flow, piece: Piece, notes: list[str]) -> Layout:
+    layout = piece.layout
     if flow.coordinates != "auto":
         layout = replace(layout, units=flow.coordinates)
-    elif layout.units is None and (units := plain_units(dataset, layout)):
-        notes.append("coordinates: no unit is stated, so metres (flow.coordinates)")
-        layout = replace(layout, units=units)
+    elif layout.units is None and piece.plain and not layout.unit_stated:
+        small = np.abs(layout.y).max() <= 90 and np.abs(layout.x).max() <= 360
+        if not (small and (np.abs(layout.x).min() > 1 or np.abs(layout.y).min() > 1)):  # those might be degrees
+            notes.append("coordinates: no unit is stated, so metres (flow.coordinates)")
+            layout = replace(layout, units="m")
     if flow.cell_size != "auto":
         if layout.units != "cells":
-            raise InputError(f"flow.cell_size is for a file without coordinates, and {flow.path} has them.")
+            raise InputError(f"flow.cell_size is for a file without coordinates, and {piece.path} has them.")
         layout = replace(layout, x=layout.x * flow.cell_size, y=layout.y * flow.cell_size, units="m")
-
-    factors = _factors(flow, u, v, is_plain(dataset), layout, notes)
-    return Velocities(u, v, layout, time, factors, _components(flow, u), notes)
+    return layout
 
 
-def _factors(
-    flow: Flow, u: xr.DataArray, v: xr.DataArray, plain: bool, layout: Layout, notes: list[str]
-) -> tuple[float, float] | None:
-    def stated(part: xr.DataArray) -> str:
-        bracketed = re.findall(r"[(\[]([^()\[\]]*)[)\]]", attribute(part, "long_name"))
-        return flow.units or attribute(part, "units") or next(filter(metres_per_second, bracketed), "")
+def _require_same_frames(u: Series, v: Series) -> None:
+    names = f"{u.first.name} and {v.first.name}"
+    same = len(u.frames) == len(v.frames)
+    if same and u.clock and v.clock:
+        slack = 1e-3 * np.diff(u.clock.moments).min(initial=1000)
+        same = u.clock.calendar == v.clock.calendar and np.allclose(u.clock.moments, v.clock.moments, 0, slack)
+    if not same:
+        spans = [
+            f"{len(part.frames)} from {part.clock.describe(part.clock.values[0])}" if part.clock else "none"
+            for part in (u, v)
+        ]
+        raise InputError(f"{names} are given at different times: {' against '.join(spans)}. Is a file missing?")
+    if len({part.first.level.partition("=")[2] for part in (u, v)} - {""}) > 1:
+        raise InputError(f"{names} are given at different levels. Set flow.level to one that both have.")
+
+
+def _factors(flow: Flow, u: Piece, v: Piece, layout: Layout, notes: list[str]) -> tuple[float, float] | None:
+    def stated(part: Piece) -> str:
+        units, title = (str(part.attributes.get(key, "")).strip().lower() for key in ("units", "long_name"))
+        return flow.units or units or next(filter(metres_per_second, re.findall(r"[(\[]([^()\[\]]*)[)\]]", title)), "")
 
     units = stated(u), stated(v)
-    if plain and units == ("", ""):
+    if u.plain and units == ("", ""):
         units = ("cells/step",) * 2 if layout.units == "cells" else ("m/s",) * 2
         notes.append(f"units: none are stated, so {units[0]} (flow.units)")
     else:
@@ -174,16 +203,5 @@ def _factors(
     if first is None or second is None:
         name, unit = (u.name, units[0]) if first is None else (v.name, units[1])
         problem = f"has the unknown unit {unit!r}" if unit else "has no unit"
-        raise InputError(f'{name} {problem}. Set flow.units, for example to "m/s", "cm/s" or "knots".')
+        raise InputError(f'{name} {problem}. If it is a velocity, set flow.units, such as "m/s", "cm/s" or "knots".')
     return first, second
-
-
-def _components(flow: Flow, u: xr.DataArray) -> str | None:
-    if flow.components != "auto":
-        return flow.components
-    for text in (attribute(u, "standard_name"), attribute(u, "long_name"), str(u.name).lower()):
-        if "east" in text or "zonal" in text:
-            return "earth"
-        if re.search(r"(^|_)x_", text):
-            return "grid"
-    return None

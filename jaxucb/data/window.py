@@ -5,20 +5,18 @@ a rectilinear grid, and the typical distance along the lines of a curvilinear on
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.ndimage import map_coordinates
 
 from jaxucb.data.axes import Layout
-from jaxucb.errors import InputError
+from jaxucb.data.geometry import from_sphere, on_sphere, wrapped
+from jaxucb.data.values import Plane
 
 _EARTH_RADIUS = 6_371_008.8  # m
 _DEFAULT_CELLS = 2500
-_POLAR = 80  # degrees. Beyond it the cells of a longitude-latitude grid are slivers.
-
-Plane = Float[np.ndarray, "row column"]
 
 
 @dataclass(frozen=True)
@@ -27,21 +25,43 @@ class Axis:
 
     indices: Int[np.ndarray, " n"]
     parameter: Float[np.ndarray, " n"]
+    span: tuple[float, float] | None = None  # of the lattice, where it ends between the file's points
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.span or (self.parameter[0], self.parameter[-1])
 
     def cut(self, low: float, high: float) -> "Axis":
+        """The points from `low` to `high`."""
         inside = (self.parameter >= low) & (self.parameter <= high)
         return Axis(self.indices[inside], self.parameter[inside])
 
+    def around(self, low: float, high: float) -> "Axis":
+        """From `low` to `high`, as far as the axis goes, with the points on either side."""
+        low, high = max(low, self.parameter[0]), min(high, self.parameter[-1])
+        if low >= high:
+            return self.cut(np.inf, np.inf)
+        first, last = self.parameter[self.parameter <= low][-1], self.parameter[self.parameter >= high][0]
+        return replace(self.cut(first, last), span=(low, high))
+
+    def beside(self, wanted: Plane) -> "Axis":
+        """Only the points between which the wanted values lie."""
+        after = np.searchsorted(self.parameter, wanted.ravel()).clip(1, len(self.parameter) - 1)
+        keep = np.union1d(after - 1, after)
+        return Axis(self.indices[keep], self.parameter[keep])
+
     def thinned(self, cells: int) -> "Axis":
         """About two points for each lattice cell. More would not be used."""
-        stride = max(1, len(self.indices) // (2 * max(cells, 2)))
-        return Axis(self.indices[::stride], self.parameter[::stride])
+        keep = np.arange(0, len(self.indices), max(1, len(self.indices) // (2 * max(cells, 2))))
+        if self.span:
+            keep = np.union1d(keep, len(self.indices) - 1)
+        return Axis(self.indices[keep], self.parameter[keep], self.span)
 
     def centres(self, cells: int) -> Float[np.ndarray, " cell"]:
-        return np.linspace(self.parameter[0], self.parameter[-1], cells)
+        return np.linspace(*self.ends, cells)
 
     def spacing(self, cells: int) -> float:
-        return float(np.ptp(self.parameter)) / max(cells - 1, 1)
+        return float(np.ptp(self.ends)) / max(cells - 1, 1)
 
 
 def sorted_axis(values: Float[np.ndarray, " n"]) -> Axis:
@@ -78,17 +98,50 @@ class Window:
             x = (x - middle + 180) % 360 + middle - 180
         return x, y
 
+    def degrees(self) -> tuple[Plane, Plane] | None:
+        """The true longitude and latitude of the window's points."""
+        layout = self.layout
+        if layout.geographic:
+            return self.crop(layout.geographic[0]), self.crop(layout.geographic[1])
+        if layout.to_degrees:
+            return layout.to_degrees(*self.coordinates())
+        return self.coordinates() if layout.units == "degrees" else None
+
+    def lattice(self, shape: tuple[int, int]) -> tuple[Plane, Plane]:
+        """The cells' centres in the file's coordinates."""
+        x, y = self.coordinates()
+        return self.resample(x, shape), self.resample(y, shape)
+
+    def geographic(self, shape: tuple[int, int]) -> tuple[Plane, Plane] | None:
+        """The cells' centres in true longitude, from -180 to 180, and latitude."""
+        layout = self.layout
+        if layout.to_degrees or (layout.units == "degrees" and layout.x.ndim == 1):
+            lon, lat = layout.to_degrees(*self.lattice(shape)) if layout.to_degrees else self.lattice(shape)
+            return wrapped(lon), lat
+        if (degrees := self.degrees()) is None:
+            return None
+        parts = np.moveaxis(on_sphere(*degrees), -1, 0)
+        return from_sphere(np.stack([self.resample(part, shape) for part in parts], axis=-1))
+
+    def spacings(self, shape: tuple[int, int]) -> Float[np.ndarray, " 2"]:
+        return np.array([self.columns.spacing(shape[1]), self.rows.spacing(shape[0])])
+
+    def cell_metres(self, shape: tuple[int, int]) -> tuple[float, float] | None:
+        """The typical size of a cell along a row and along a column."""
+        if self.layout.units in (None, "cells") and not self.layout.projected:
+            return None
+        across, down = np.nanmedian(np.linalg.norm(self.tangents(), axis=-2), axis=(0, 1)) * self.spacings(shape)
+        return float(across), float(down)
+
     def tangents(self) -> Float[np.ndarray, "row column 2 2"]:
         """Metres (east, north) per unit of the (column, row) parameter."""
         layout = self.layout
-        x, y = map(self.crop, layout.geographic) if layout.geographic else self.coordinates()
-        if layout.geographic or layout.units == "degrees":
-            lon, lat = np.radians(x), np.radians(y)
-            up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+        if degrees := self.degrees():
+            lon, up = np.radians(degrees[0]), on_sphere(*degrees)
             east = np.stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)], axis=-1)
             points, frame = _EARTH_RADIUS * up, np.stack([east, np.cross(up, east)], axis=-2)
         else:
-            points, frame = np.stack([x, y], axis=-1) * (1000 if layout.units == "km" else 1), np.eye(2)
+            points, frame = np.stack(self.coordinates(), axis=-1) * (1000 if layout.units == "km" else 1), np.eye(2)
         down, across = np.gradient(points, self.rows.parameter, self.columns.parameter, axis=(0, 1))
         return frame @ np.stack([across, down], axis=-1)
 
@@ -98,7 +151,7 @@ class Window:
     def default_shape(self) -> tuple[int, int]:
         """About 2500 cells that are square on the ground."""
         across, down = np.nanmedian(np.linalg.norm(self.thinned((50, 50)).tangents(), axis=-2), axis=(0, 1))
-        aspect = down * np.ptp(self.rows.parameter) / (across * np.ptp(self.columns.parameter))
+        aspect = down * np.ptp(self.rows.ends) / (across * np.ptp(self.columns.ends))
         rows = min(max(round(math.sqrt(_DEFAULT_CELLS * aspect)), 5), _DEFAULT_CELLS // 5)
         return rows, round(_DEFAULT_CELLS / rows)
 
@@ -132,34 +185,19 @@ def _by_distance(window: Window) -> Window:
     return Window(window.layout, *axes)
 
 
-def find_window(layout: Layout, bbox: tuple[float, float, float, float] | str, notes: list[str]) -> Window:
-    """`bbox` is a box, "all", or "auto", which is all but the poles."""
-    degrees = layout.units == "degrees"
-    west, south, east, north = (-np.inf, -np.inf, np.inf, np.inf) if isinstance(bbox, str) else bbox
-    boxed = not isinstance(bbox, str)
-    if degrees and east < west:
-        east += 360
+def whole_window(layout: Layout) -> Window:
     if layout.x.ndim == 1:
-        columns = longitude_axis(layout.x, west if boxed else None) if degrees else sorted_axis(layout.x)
-        rows = sorted_axis(layout.y)
-        if degrees and bbox == "auto" and np.abs(layout.y).max() > 89 and np.abs(layout.y).min() < _POLAR - 10:
-            south, north = -_POLAR, _POLAR
-            notes.append(f"window: latitudes beyond {_POLAR} degrees are left out (flow.bbox)")
-        window = Window(layout, rows.cut(south, north), columns.cut(west, east))
-        widest = np.diff(window.columns.parameter).max(initial=0)
-        if degrees and boxed and widest > 1.5 * np.diff(longitude_axis(layout.x).parameter).max(initial=0):
-            raise InputError("flow.bbox wraps past the file's longitudes. It is [west, south, east, north].")
-    else:
-        x = (layout.x - west) % 360 + west if degrees and boxed else layout.x
-        inside = np.nonzero((x >= west) & (x <= east) & (layout.y >= south) & (layout.y <= north))
-        spans = [np.arange(part.min(), part.max() + 1) if len(part) else part for part in inside]
-        window = Window(layout, *(Axis(span, span.astype(float)) for span in spans))
-        if min(map(len, spans)) > 1:
-            window = _by_distance(window)
-    if min(len(window.rows.indices), len(window.columns.indices)) < 2:
-        raise InputError(
-            f"{'flow.bbox' if boxed else 'The file'} holds under 2 x 2 grid points. The file spans x from "
-            f"{np.nanmin(layout.x):g} to {np.nanmax(layout.x):g}, and y from {np.nanmin(layout.y):g} to "
-            f"{np.nanmax(layout.y):g}. flow.bbox is [west, south, east, north]."
-        )
-    return window
+        columns = longitude_axis(layout.x) if layout.units == "degrees" else sorted_axis(layout.x)
+        return Window(layout, sorted_axis(layout.y), columns)
+    return between(layout, (0, layout.shape[0] - 1), (0, layout.shape[1] - 1))
+
+
+def between(layout: Layout, *spans: tuple[float, float]) -> Window:
+    """A curvilinear grid between two row indices and two column indices."""
+    indices = [np.arange(math.floor(low), math.ceil(high) + 1) for low, high in spans]
+    window = Window(layout, *(Axis(part, part.astype(float)) for part in indices))
+    return _by_distance(window) if min(map(len, indices)) > 1 else window
+
+
+def extent(x: Float[np.ndarray, "..."], y: Float[np.ndarray, "..."]) -> str:
+    return f"x from {np.nanmin(x):.7g} to {np.nanmax(x):.7g}, and y from {np.nanmin(y):.7g} to {np.nanmax(y):.7g}"

@@ -39,6 +39,10 @@ class Site:
     notes: tuple[str, ...] = ()
     truth: Recording | None = None
     prior_mean: Float[np.ndarray, "row column"] | None = None
+    cell_metres: tuple[float, float] | None = None  # a typical cell's size along a row, and along a column
+    start: str | None = None  # the ISO date and time of step 0, in UTC and in the files' calendar
+    # True longitude, from -180 to 180, and latitude.
+    geographic: tuple[Float[np.ndarray, "row column"], Float[np.ndarray, "row column"]] | None = None
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -10,26 +10,8 @@ import jaxucb
 from jaxucb.data.inspection import inspect_flow
 from jaxucb.data.sites import load_site
 from tests import reference
-from tests.helpers import RADIUS, SMALL, assert_same_run, ocean, on_file
-
-DAY = {"step_seconds": 21_600, "run__steps": 4, "diffusivity": 0}
-EAST, NORTH = 0.5 * 86.4, 0.25 * 86.4  # km in a day
-
-
-def travelled(path, **flow):
-    """How far a puff's centre of mass moves in a day, in km east and north."""
-    scenario = on_file(path, **DAY | flow)
-    site = load_site(scenario)
-    rows, columns = ((axis - axis.mean()).ravel() for axis in np.indices(site.shape))
-    field = np.exp(-(rows**2 + columns**2) / 12)
-    points = np.stack([site.x.ravel(), site.y.ravel()])
-    start = points @ field / field.sum()
-    for step in range(4):
-        field = jaxucb.transition_matrix(scenario, step) @ field
-    end = points @ field / field.sum()
-    if site.units == "degrees":
-        return RADIUS * np.radians(end - start) * [np.cos(np.radians(start[1] + end[1]) / 2), 1]
-    return (end - start) / (1000 if site.units == "m" else 1)
+from tests.data.drifting import DAY, EAST, NORTH, rotated, travelled
+from tests.helpers import SMALL, assert_same_run, ocean, on_file
 
 
 def in_units(units, size):
@@ -43,20 +25,6 @@ def projected(units, size, x="x", y="y"):
         .assign_coords({name: (name, values, {"units": units}) for name, values in axes.items()})
         .rename(lon=x, lat=y)
     )
-
-
-def rotated(degrees, components):
-    """A curvilinear grid, turned against north, with coordinates as plain data variables."""
-    j, i = np.meshgrid(np.linspace(-110, 110, 17), np.linspace(-110, 110, 21), indexing="ij")
-    turn = np.exp(1j * np.radians(degrees))
-    ground, velocity = (i + 1j * j) * turn, (0.5 + 0.25j) / (turn if components == "grid" else 1)
-    lat = 20 + np.degrees(ground.imag / RADIUS)
-    lon = (180 + np.degrees(ground.real / RADIUS) / np.cos(np.radians(lat)) + 180) % 360 - 180
-    dataset = ocean(velocity.real, velocity.imag).drop_vars(["lon", "lat"]).rename(lat="j", lon="i")
-    names = {"earth": ("eastward_wind", "northward_wind"), "grid": ("x_wind", "y_wind"), None: ("", "")}[components]
-    for part, name in zip("uv", names, strict=True):
-        dataset[part].attrs["standard_name"] = name
-    return dataset.assign(lon=(("j", "i"), lon), lat=(("j", "i"), lat))
 
 
 def layered(name, levels, surface, **attributes):
@@ -119,6 +87,17 @@ QUIRKS = {
 }
 
 
+def test_the_transport_carries_a_puff_as_the_currents_say(tmp_path):
+    rotated(120, "grid").to_netcdf(tmp_path / "f.nc")
+    scenario = on_file(tmp_path / "f.nc", **DAY)
+    site = load_site(scenario)
+    rows, columns = ((axis - axis.mean()).ravel() for axis in np.indices(site.shape))
+    puff = np.exp(-(rows**2 + columns**2) / 12)
+    moved = np.stack([columns, rows]) @ (jaxucb.transition_matrix(scenario, 0) @ puff) / puff.sum()
+    expected = [part[0, 25, 25] for part in (site.currents.along_columns, site.currents.along_rows)]
+    np.testing.assert_allclose(moved, expected, rtol=0.01)
+
+
 @pytest.mark.parametrize("quirk", QUIRKS)
 def test_a_puff_travels_the_right_way_and_distance(quirk, tmp_path):
     QUIRKS[quirk]().to_netcdf(tmp_path / "f.nc", format="NETCDF4" if len(quirk) % 2 else "NETCDF3_CLASSIC")
@@ -134,7 +113,7 @@ def test_a_puff_travels_the_right_way_and_distance(quirk, tmp_path):
         (lambda: projected("", 1), {"coordinates": "km"}, "flow.coordinates"),
         (lambda: ocean().drop_vars(["lat", "lon"]), {"cell_size": 12_000}, "flow.cell_size"),
         (lambda: rotated(35, None), {"components": "earth"}, "flow.components"),
-        (lambda: layered("member", [1, 2, 3], 1), {"level": 2}, "flow.level"),
+        (lambda: layered("member", [1, 2, 3], 1), {"level": 2}, "flow.select"),
         (lambda: ocean().assign_coords(time=[0, 1, 2]), {"time_units": "days"}, "flow.time_units"),
         (lambda: ocean(hours=[0, 6]), {"after_end": "hold"}, "ends after 1.0.*flow.after_end"),
         (lambda: ocean(np.array([0, 1, 0])[:, None, None], hours=[0, 6, 12]), {"after_end": "loop"}, "flow.after_end"),
@@ -187,7 +166,7 @@ def test_an_unusable_file_is_a_clear_error(make, keys, message, tmp_path):
     if make:
         make().to_netcdf(tmp_path / "f.nc")
     with pytest.raises(jaxucb.InputError, match=message):
-        jaxucb.run(on_file(tmp_path / "f.nc", **keys))
+        load_site(on_file(tmp_path / "f.nc", **keys))
 
 
 def test_inspect_reports_the_first_frame_on_the_files_grid(tmp_path, cli):
@@ -233,10 +212,9 @@ def test_plain_matrices_are_cells_per_step(tmp_path):
     np.save(tmp_path / "u.npy", np.full((14, 11), 0.2))
     np.savetxt(tmp_path / "v.csv", np.full((14, 11), -0.1), delimiter=",")
     scenario = on_file(tmp_path / "u.npy", v_path=tmp_path / "v.csv")
-    uniform = jaxucb.load_scenario(
-        "paper", {"grid.shape": [14, 11], "flow.kind": "uniform", "flow.velocity": [0.2, -0.1]}
-    )
-    assert abs(jaxucb.transition_matrix(scenario, 0) - jaxucb.transition_matrix(uniform, 0)).max() < 1e-14
+    currents = load_site(scenario).currents
+    np.testing.assert_allclose(currents.along_columns, np.full((1, 14, 11), 0.2))
+    np.testing.assert_allclose(currents.along_rows, np.full((1, 14, 11), -0.1))
     assert inspect_flow(scenario.flow).speed_units == "cells/step"
 
 

@@ -1,7 +1,10 @@
+import contextlib
+
 import numpy as np
 import pytest
 
 import jaxucb
+from jaxucb.data.files import Files
 from jaxucb.data.logs import read_log
 from jaxucb.data.sites import load_site
 from jaxucb.data.velocities import open_velocities
@@ -30,8 +33,8 @@ def as_saved(text):
 
 
 def velocity_in(path):
-    with open_velocities(on_file(path).flow) as source:
-        return source.read(0)
+    with contextlib.closing(Files()) as files:
+        return open_velocities(on_file(path).flow, files).read(0)
 
 
 @pytest.mark.parametrize("way", as_saved(TABLE))
@@ -79,6 +82,7 @@ def test_a_pickle_is_never_loaded(tmp_path):
         velocity_in(tmp_path / "f.npz")
 
 
+@pytest.mark.slow
 def test_the_users_field_is_the_truth_at_step_0(tmp_path):
     field = np.random.default_rng(0).uniform(size=(14, 11))
     np.save(tmp_path / "spill.npy", field)
@@ -137,7 +141,7 @@ def test_absent_lines_and_sentinels_are_land_and_bathymetry_is_no_axis(tmp_path)
     )
 
 
-@pytest.mark.parametrize(("header", "y"), [("x (ft),y (ft)", 0), ("x,y", 48)])
+@pytest.mark.parametrize(("header", "y"), [("x (px),y (px)", 0), ("x,y", 48)])
 def test_coordinates_that_may_not_be_metres_are_not_guessed(header, y, tmp_path):
     rows = [f"{x},{y + up},1,1" for x in (-1, 0, 1) for up in (0, 1)]
     (tmp_path / "f.csv").write_text("\n".join([f"{header},u,v", *rows]))
