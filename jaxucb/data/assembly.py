@@ -39,12 +39,13 @@ def read_site(scenario: Scenario, legacy: bool) -> Site:
         if flow.kind == "file":
             source = open_velocities(flow, files, legacy)
             own = read_timeline(source.u.clock, flow.start, flow.time_units)
-            timeline = truth and truth_timeline(truth, flow, None if own.steady else source.u.clock, own.start)
+            if truth:
+                timeline = truth_timeline(truth, flow, None if own.steady else source.u.clock, own.start)
             site, guide = load_currents(scenario, source, own, timeline, legacy)
             if own.steady and timeline and timeline.start:
                 site = replace(site, start=None)
         else:
-            timeline = truth and truth_timeline(truth, flow)
+            timeline = truth_timeline(truth, flow) if truth else None
             site, guide = _without_flow(scenario, truth, [layer for layer in (field, mask, expected) if layer])
 
         if mask:

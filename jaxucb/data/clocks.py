@@ -65,7 +65,8 @@ class Clock:
 def parse_date(text: str, calendar: str = "standard") -> cftime.datetime:
     """In UTC. Raises ValueError for a day that the calendar lacks."""
     if match := _ISO.fullmatch(text):
-        return cftime.datetime(*map(int, match.groups("0")), calendar=calendar)
+        year, month, day, hour, minute, second = map(int, match.groups("0"))
+        return cftime.datetime(year, month, day, hour, minute, second, calendar=calendar)
     moment = cftime.num2date(read_dates({text: "flow.start"})[text], EPOCH, "proleptic_gregorian")
     return cftime.datetime(*moment.timetuple()[:6], moment.microsecond, calendar=calendar)
 

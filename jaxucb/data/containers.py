@@ -21,7 +21,7 @@ from jaxucb.text import existing_file
 
 _DIMENSIONS = ("time", "row", "column")
 _RAW: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
-_FOREIGN = {
+_FOREIGN: dict[bytes | tuple[bytes, ...], str] = {
     b"MATLAB": "a MATLAB file. Write its arrays as NetCDF with nccreate and ncwrite, or as a CSV table with writetable",
     (b"II*\0", b"MM\0*"): "a TIFF image. Convert it with gdal_translate -of netCDF",
     b"\x0e\x03\x13\x01": "an HDF4 file. Convert it to NetCDF",
@@ -64,7 +64,7 @@ def _through_extra(path: Path, kind: str, extra: str, engine: str, options: dict
     if importlib.util.find_spec(engine) is None:
         raise InputError(f"{path} is {kind}. Run pip install 'jaxucb[{extra}]', or convert it to NetCDF.")
     # A GRIB file that mixes kinds of level is no one Dataset. Its wind near the ground is.
-    near_ground = {"filter_by_keys": {"typeOfLevel": "heightAboveGround", "level": 10}}
+    near_ground: dict[str, Any] = {"filter_by_keys": {"typeOfLevel": "heightAboveGround", "level": 10}}
     problem = ""
     for choice in ({}, near_ground) if extra == "grib" else ({},):
         try:

@@ -52,7 +52,8 @@ def load_currents(
     valid = np.isfinite(frames).all(axis=1)
     water = valid.any(axis=0)
     if not water.any():
-        raise InputError(f"The window of {source.label} is all land: it holds no velocity. Choose another flow.bbox.")
+        advice = "" if flow.bbox == "auto" else " Choose another flow.bbox."
+        raise InputError(f"The window of {source.label} is all land: u or v is missing everywhere.{advice}")
     (x, y), sizes, units = window.lattice(shape), window.cell_metres(shape), source.layout.units or "cells"
     notes.append(f"lattice: {shape[0]} x {shape[1]} cells, {1 - water.mean():.0%} land (grid.shape)")
     notes.append(f"extent: {extent(x, y)} {units} (flow.bbox)")

@@ -26,6 +26,18 @@ def expand(paths: str | tuple[str, ...]) -> list[Path]:
     return list(dict.fromkeys(found))
 
 
+def companions(paths: list[Path]) -> list[Path]:
+    """For each file the one beside it whose name has a v for a u, or a u for a v. Empty unless all have just one."""
+    found = []
+    for path in paths:
+        swapped = path.name.translate(str.maketrans("uvUV", "vuVU"))
+        names = {path.name[:at] + letter + path.name[at + 1 :] for at, letter in enumerate(swapped)} - {path.name}
+        if len(others := [other for name in names if (other := path.with_name(name)).exists()]) != 1:
+            return []
+        found += others
+    return found
+
+
 class Files:
     """Opens files on demand, as normalised Datasets. Use it in `contextlib.closing`."""
 

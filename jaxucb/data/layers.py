@@ -9,7 +9,7 @@ import xarray as xr
 from jaxucb.data.axes import Layout
 from jaxucb.data.conventions import axis_role, mask_meaning
 from jaxucb.data.files import Files, expand
-from jaxucb.data.geometry import completed, locate
+from jaxucb.data.geometry import completed, locate, wrapped
 from jaxucb.data.levels import Choice
 from jaxucb.data.pairs import may_be_velocity
 from jaxucb.data.series import Series, catalogue
@@ -82,7 +82,7 @@ class Layer:
         if "cells" in (layout.units, theirs.units) or min(layout.shape) < 2:
             return None
         units, (x, y) = layout.units or theirs.units, guide.lattice(shape)
-        if layout.x.ndim == 2 and (layout.same_points(theirs) or layout.units is None or _coincide(layout, x, y)):
+        if layout.x.ndim == 2 and (layout.units is None or _coincide(layout, x, y) or _overlies(layout, theirs)):
             return None
         lon_lat = [one.units == "degrees" and not one.projected for one in (layout, theirs)]
         alike = not (layout.mapping and theirs.mapping) or str(layout.mapping) == str(theirs.mapping)
@@ -134,7 +134,20 @@ class Layer:
 
 
 def _coincide(layout: Layout, x: Plane, y: Plane) -> bool:
-    return layout.x.shape == x.shape and np.allclose(layout.x, x, 1e-6) and np.allclose(layout.y, y, 1e-6)
+    """Whether a curvilinear grid's points are those, to well within a cell."""
+    if layout.x.shape != x.shape:
+        return False
+    gap = wrapped if layout.units == "degrees" else np.asarray
+    spacing = np.median(np.hypot(gap(np.diff(layout.x)), np.diff(layout.y)))
+    return bool(np.nanmedian(np.hypot(gap(layout.x - x), layout.y - y)) < spacing / 4)
+
+
+def _overlies(layout: Layout, other: Layout) -> bool:
+    if layout.shape != other.shape:
+        return False
+    if other.geographic and layout.units == "degrees":
+        return _coincide(layout, *other.geographic)
+    return _coincide(layout, *((other.x, other.y) if other.x.ndim == 2 else np.meshgrid(other.x, other.y)))
 
 
 def spanning(layout: Layout, shape: Shape) -> Window:

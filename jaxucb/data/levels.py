@@ -53,12 +53,13 @@ def pick_level(
     where = {name: 0 for name in array.dims if name not in keep and array.sizes[name] == 1}
     extra = [_axis(dataset, name) for name in array.dims if name not in keep and name not in where]
     if not extra:
+        levels = [array[name] for name in array.coords if array[name].size == 1 and _vertical(array[name])]
+        levels = [level for level in levels if level.dtype.kind in "iuf" and not keep & set(level.dims)]
         if choice.strict and not isinstance(choice.level, str):
-            levels = [array[name] for name in array.coords if axis_role(array[name]) == "level"]
             if not levels:
                 raise InputError(f"flow.level is set, but {array.name} has no vertical axis.")
             _index(levels[0], choice.level, "flow.level", 1e-3)  # only to refuse another level
-        return where, ""
+        return where, _note(levels[0], 0) if levels else ""
     if len(extra) > 1:
         raise _undecided(array, [axis for axis in extra if not _vertical(axis)] or extra, choice)
     axis = extra[0]
@@ -68,8 +69,11 @@ def pick_level(
         raise _undecided(array, extra, choice)
     else:
         index = surface
-    note = f"level: {axis.name} = {read_values(axis)[index]:g} {attribute(axis, 'units')}".strip()
-    return where | {axis.dims[0]: index}, note
+    return where | {axis.dims[0]: index}, _note(axis, index)
+
+
+def _note(axis: xr.DataArray, index: int) -> str:
+    return f"level: {axis.name} = {_labels(axis)[index]} {attribute(axis, 'units')}".strip()
 
 
 def _axis(dataset: xr.Dataset, dimension: Hashable) -> xr.DataArray:

@@ -156,7 +156,7 @@ def _joined(files: Files, pieces: list[Piece]) -> Series:
     first, notes = pieces[0], [pieces[0].level] if pieces[0].level else []
     for piece in pieces[1:]:
         if difference := _difference(first, piece):
-            raise InputError(f"{first.path} and {piece.path} give {first.name} {difference}, so they are no series.")
+            raise InputError(f"{first.path} and {piece.path} give {first.name} {difference}.")
     places = [(piece, index) for piece in pieces for index in range(len(piece.clock.values) if piece.clock else 1)]
     if first.clock is None or not first.clock.numbered:
         count = Clock("frame", np.arange(len(places), dtype=float), numbered=False) if len(places) > 1 else None
@@ -194,9 +194,9 @@ def _difference(one: Piece, other: Piece) -> str | None:
         return clock.calendar, clock.origin is None, bool(seconds(clock.unit)) or clock.unit
 
     if one.layout is not other.layout and not one.layout.same_points(other.layout):
-        return "on different grids"
+        return "on different grids, so leave one out"
     if one.level != other.level:
-        return "at different levels"
+        return "at different levels, so set flow.level"
     if len({str(piece.attributes.get("units", "")).lower() for piece in (one, other)}) > 1:
-        return "in different units"
+        return "in different units, so convert one"
     return "with different calendars or kinds of time" if kind(one.clock) != kind(other.clock) else None

@@ -1,5 +1,6 @@
 """Everything that a scenario takes from files."""
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
@@ -31,7 +32,8 @@ def load_site(scenario: Scenario, legacy: bool = False) -> Site:
     if site.start is None and flow.start and isinstance(flow.start, str):
         from jaxucb.data.dates import iso_date
 
-        site = replace(site, start=iso_date(flow.start, "flow.start"))
+        with contextlib.suppress(InputError):  # no file has dates, so nothing depends on it
+            site = replace(site, start=iso_date(flow.start, "flow.start"))
     return site
 
 
@@ -53,7 +55,7 @@ def _from_the_truth(scenario: Scenario, site: Site) -> dict[str, float]:
     keys = [key for key in ("prior.mean", "prior.variance", "team.noise_variance") if value_of(scenario, key) == "auto"]
     if site.truth is None or not keys:
         return {}
-    first = site.truth.values[max(np.searchsorted(site.truth.times, 0, "right") - 1, 0), site.water]
+    first = site.truth.values[max(int(np.searchsorted(site.truth.times, 0, "right")) - 1, 0), site.water]
     if keys != ["prior.mean"] and (np.ptp(first) == 0 or first.var() < 1e-29):
         raise InputError(
             "The truth's first frame is uniform, so it gives no variance. Set prior.variance and team.noise_variance."

@@ -18,6 +18,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _COMMENT = re.compile(r'[ "]*#(?!n/a|div/0|value!|ref!|num!|name\?|null!)', re.IGNORECASE)  # not a cell in error
 _UNIT = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
 _TIDY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
+_TIDY |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # the full-width forms of East Asian keyboards
 
 Row = tuple[int, list[str]]  # line number and cells
 

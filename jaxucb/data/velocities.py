@@ -10,7 +10,7 @@ from jaxtyping import Float
 from jaxucb.data.axes import Layout
 from jaxucb.data.conventions import FACES, UNNAMED
 from jaxucb.data.faces import Faces, find_staggering
-from jaxucb.data.files import Files, expand
+from jaxucb.data.files import Files, companions, expand
 from jaxucb.data.geometry import completed
 from jaxucb.data.levels import Choice
 from jaxucb.data.pairs import components_of, direction_sense, find_pairs, may_be_velocity
@@ -74,8 +74,8 @@ def open_velocities(flow: Flow, files: Files, legacy: bool = False) -> Velocitie
     u, v, label = _find_pair(flow, files)
     name, other = u.first.name, v.first.name
     notes = [f"velocities: {name} and {other}", *u.notes]
-    if name == other:
-        notes[0] = f"velocities: u from {u.first.path.name}, and v from {v.first.path.name}"
+    if u.first.path != v.first.path:
+        notes[0] = f"velocities: {name} from {u.first.path.name}, and {other} from {v.first.path.name}"
     layout, faces = _common_grid(flow, u.first, v.first, notes, legacy)
     _require_same_frames(u, v)
     if faces or FACES in u.first.attributes:
@@ -114,6 +114,8 @@ def _find_pair(flow: Flow, files: Files) -> tuple[Series, Series, str]:
         return first.series(first.named(flow.u, "flow.u")), second.series(second.named(flow.v, "flow.v")), first.label
     if list(first.names) == list(second.names) == [UNNAMED]:
         return *_matrices(first, second), first.label
+    if first is second and len(first.pieces) == 1 and (beside := companions(first.paths)):
+        second = catalogue(files, beside, wanted, choice)
     for one, other in ((first, second), (second, first)):
         found = find_pairs(one.attributes, other.attributes)
         if len(found) > 1:

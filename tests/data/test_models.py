@@ -82,7 +82,9 @@ def roms(cut=False, croco=False):
 def pop():
     dataset = rotated(50, "grid").rename(u="UVEL", v="VVEL", lon="ULONG", lat="ULAT")
     for name in ("UVEL", "VVEL"):
-        dataset[name] = (100 * dataset[name]).drop_attrs(deep=False).assign_attrs(units="centimeter/s", long_name="Zonal")
+        dataset[name] = (
+            (100 * dataset[name]).drop_attrs(deep=False).assign_attrs(units="centimeter/s", long_name="Zonal")
+        )
     return dataset
 
 

@@ -81,6 +81,16 @@ def test_files_that_make_no_series_are_refused(datasets, message, tmp_path):
         load_site(on_file(saved(tmp_path, *datasets())))
 
 
+def test_a_lone_component_finds_the_file_beside_it_but_not_at_another_level(tmp_path):
+    for name in "uv":
+        ocean()[[name]].assign_coords(depth=5).to_netcdf(tmp_path / f"{name}_survey.nc")
+    assert_drifts(tmp_path / "u_survey.nc")
+    assert_drifts(tmp_path / "v_survey.nc")
+    ocean()[["v"]].assign_coords(depth=50).to_netcdf(tmp_path / "v_survey.nc")
+    with pytest.raises(jaxucb.InputError, match="different levels"):
+        load_site(on_file(tmp_path / "u_survey.nc"))
+
+
 def test_files_without_times_follow_the_numbers_in_their_names(tmp_path):
     for number, hour in ((9, 0), (10, 24), (11, 48)):
         rising([hour]).isel(time=0, drop=True).to_netcdf(tmp_path / f"day{number}.nc")
