@@ -1,6 +1,7 @@
 """Delimited text, as spreadsheets save it."""
 
 import csv
+import itertools
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -122,8 +123,9 @@ def find_table(sheet: Sheet, required: Mapping[str, tuple[str, ...]]) -> Table |
         names = [name for name, _ in parts]
         if all(set(aliases) & set(names) for aliases in required.values()):
             units, below = [unit for _, unit in parts], next(sheet.rows(number), None)
-            if below and _is_units(below[1], len(names)):
-                stated = [cell.strip("()[]").lower() for cell in below[1]] + [""] * len(names)
+            needed = [any(name in aliases for aliases in required.values()) for name in names]
+            if below and _is_units(below[1], needed):
+                stated = [cell.strip("()[]-").lower() for cell in below[1]] + [""] * len(names)
                 number, units = below[0], [own or unit for own, unit in zip(units, stated, strict=False)]
             if next(sheet.rows(number), None) is None:
                 raise InputError(f"{sheet.path} has a header and no rows.")
@@ -131,10 +133,10 @@ def find_table(sheet: Sheet, required: Mapping[str, tuple[str, ...]]) -> Table |
     return None
 
 
-def _is_units(cells: list[str], width: int) -> bool:
-    """A row below the header that has words and no values. The unit of a pure number is 1."""
-    given = [cell for cell in cells if cell.lower() not in _MISSING and cell != "1"]
-    return bool(given) and not any(cells[width:]) and not any(re.match(r"[-+.,]?\d", cell) for cell in given)
+def _is_units(cells: list[str], needed: list[bool]) -> bool:
+    """A row below the header that has no values. Outside the `needed` columns, 1 is the unit of a pure number."""
+    pairs = zip(cells, itertools.chain(needed, itertools.repeat(False)), strict=False)
+    return not any(re.match(r"[-+.,]?\d", cell) and (is_needed or cell != "1") for cell, is_needed in pairs)
 
 
 def read_matrix(sheet: Sheet) -> Float[np.ndarray, "row column"]:

@@ -27,6 +27,7 @@ def as_saved(text):
         "capitals": text.upper().encode(),
         "blank rows": ("\n" + "\n,,,\n".join(lines) + "\n\n").encode(),
         "title": ("Bahía survey, 2024\n\n" + text).encode("cp1252"),
+        "full width": text.replace("5", "\uff15").encode(),
         "quoted": "\n".join(",".join(f'"{cell}"' for cell in line.split(",")) for line in lines).encode(),
         "padded": text.replace(",", " , ").replace("-", "\u2212").replace("\n", "\r").encode(),
     }
@@ -130,6 +131,12 @@ def test_no_row_of_a_matrix_is_dropped_or_invented(text, message, tmp_path):
     (tmp_path / "m.csv").write_text(text)
     with pytest.raises(jaxucb.InputError, match=message):
         load_site(jaxucb.load_scenario("paper", {"grid.mask": tmp_path / "m.csv"}))
+
+
+@pytest.mark.parametrize("units", ["", "-,-,-,-,-\n", "s,cell,cell,ppm,1\n"])
+def test_a_row_of_units_is_skipped_but_a_row_of_ones_is_not(units, tmp_path):
+    (tmp_path / "log.csv").write_text(f"step,row,column,value,robot\n{units}1,1,1,1,a\n2,0,0,5,b\n")
+    assert read_log(tmp_path / "log.csv").values.tolist() == [1, 5]
 
 
 def test_absent_lines_and_sentinels_are_land_and_bathymetry_is_no_axis(tmp_path):
