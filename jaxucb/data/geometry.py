@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from jaxucb.data.axes import Layout, Points
 from jaxucb.data.values import Plane
@@ -129,7 +129,7 @@ def locate(x: Plane, y: Plane, at_x: Points, at_y: Points, degrees: bool) -> Flo
     distance, nearest = KDTree(points.reshape(x.size, -1)).query(wanted)
     index, last = np.stack(np.divmod(nearest, x.shape[1]), axis=-1), np.subtract(x.shape, 1)
 
-    def at(place: np.ndarray) -> Vectors:
+    def at(place: Int[np.ndarray, "*grid 2"]) -> Vectors:
         return points[place[..., 0], place[..., 1]]
 
     ends = [((index + step).clip(0, last), (index - step).clip(0, last)) for step in np.eye(2, dtype=int)]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Float
 
 from jaxucb.data.axes import Layout
 from jaxucb.data.conventions import axis_role, mask_meaning
@@ -115,7 +116,7 @@ class Layer:
             inside &= (wanted >= 1.5 * axis[0] - 0.5 * axis[1]) & (wanted <= 1.5 * axis[-1] - 0.5 * axis[-2])
         return self._sampled(window, np.where(inside, y, np.nan), x)
 
-    def _located(self, window: Window, places: np.ndarray) -> Placement:
+    def _located(self, window: Window, places: Float[np.ndarray, "2 row column"]) -> Placement:
         """`places` are fractional indices into the window."""
         axes = (Axis(axis.indices, np.arange(float(len(axis.indices)))) for axis in (window.rows, window.columns))
         return self._sampled(Window(self.layout, *axes), *places)
