@@ -11,8 +11,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+import jaxucb
+
 ROOT = Path(__file__).resolve().parent.parent
-POLICIES = ["ducb", "batch-ucb", "thompson", "greedy", "adasearch", "naive"]
 PAPER_POLICIES = ["--policy", "ducb", "--policy", "adasearch", "--policy", "naive"]
 
 
@@ -34,6 +35,18 @@ def interval(values: xr.DataArray | np.ndarray) -> tuple[float, float]:
     """The mean over trials, and half the width of its 95 % Student interval."""
     values = np.ravel(values)
     return float(values.mean()), float(scipy.stats.t.ppf(0.975, len(values) - 1) * scipy.stats.sem(values))
+
+
+def tuned(
+    scenario: jaxucb.Scenario, policy: str, grid: dict[str, list[float]], trials: int
+) -> tuple[jaxucb.Scenario, dict[str, float]]:
+    """The scenario at the grid's best point on seed 1, and that point."""
+    if not grid:
+        return scenario, {}
+    training = jaxucb.load_scenario(scenario, {"run.seed": 1, "run.trials": trials})
+    table = jaxucb.summarize(jaxucb.sweep(training, over=grid, policies=policy))
+    best = {key: float(table[key][table["cumulative_regret"].idxmin()]) for key in grid}
+    return jaxucb.load_scenario(scenario, best), best
 
 
 def save_table(table: pd.DataFrame | list[dict[str, object]], path: Path) -> None:

@@ -1,81 +1,99 @@
-"""A planner that asks which place is worth going to, where D-UCB asks which cell might be highest."""
+"""A planner that asks which place is worth going to, where D-UCB asks which cell might be highest.
+
+A place is worth its mean, and what may be found near it times the agent-steps that are left to enjoy that. The chance
+of a find is the expected improvement on the best mean. Sources are far rarer and higher than a Gaussian prior
+expects, so deviations are widened.
+"""
 
 from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import lax
 from jax.scipy.stats import norm
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
+from jaxucb.arrays import Scalar, real, stored
 from jaxucb.policies.base import Decision, Policy, Situation
 from jaxucb.policies.belief import Belief
 from jaxucb.policies.selection import Vacancies, best_cells
 
+Field = Float[Array, " cell"]
+_CLAIM = 2.4  # widths around its way, within which an agent leaves nothing for the others to find
+_DOUBT = 0.002  # the odds, before any reading, that the prior's variance is far too small
+_RIVALS = 0.52  # of the best peak: the deviation of unread cells in that case
+_OUTLOOK = 0.6  # by how much a slow agent widens its view, since it will also read on its way there and on
+
 
 class Scout(Policy):
+    """Agents choose in turn, the nearest to the best peak first. Every width follows from the sensor and the prior."""
+
     steers = True
     uses_beta = False
-    options: ClassVar = {
-        "curiosity": 0.06,
-        "tails": 2.0,
-        "blur": 1.0,
-        "clear": 2.0,
-        "haste": 0.03,
-        "along": 0.0,
-        "manhattan": 0.0,
-        "lane": 0.0,
-        "soft": 0.0,
-        "own": 0.0,
-        "home": 0.0,
-    }
+    options: ClassVar = {"curiosity": 0.155, "tails": 1.6, "haste": 0.03}
 
     def step(self, memory: None, belief: Belief, situation: Situation) -> Decision:
-        o, places = situation.options, situation.coordinates
-        means = belief.ranked(belief.mean)
-        leaders = best_cells(means, situation.agents, situation.navigable, places, situation.separation)
-        best = belief.mean[leaders[-1]]
-        std = jnp.maximum(o["tails"] * belief.rough_std(), 1e-6 * situation.prior_std)
-        z = (belief.mean - best) / std
-        gain = lax.optimization_barrier(std * (norm.pdf(z) - jnp.abs(z) * norm.cdf(-jnp.abs(z))) * situation.navigable)
-        scale = jnp.maximum(situation.length_scale, 0.4)
-        worth = o["curiosity"] * situation.agents * (situation.steps - situation.step) / (2 * jnp.pi * scale**2)
-        usual = jnp.where(situation.navigable, belief.mean, 0).sum() / situation.navigable.sum()
-        away = situation.distances(situation.positions)
-        order = jnp.argsort(away[:, leaders[0]])
+        options, places, navigable = situation.options, situation.coordinates, situation.navigable
+        rise = belief.mean - jnp.where(navigable, belief.mean, 0).sum() / navigable.sum()  # over any background
+        leaders = best_cells(belief.ranked(rise), situation.agents, navigable, places, situation.separation)
+        best = rise[leaders[-1]]
+        scale = jnp.maximum(situation.length_scale, 0.4)  # at which one cell is an independent patch
+        spread = belief.rough_std() * _tails(options["tails"], best / situation.prior_std, navigable.sum() / scale**2)
+        gain = stored(_improvement(rise - best, jnp.maximum(spread, 1e-6 * situation.prior_std)) * navigable)
 
-        def choose(carry, agent):
+        worth = options["curiosity"] * situation.agents * _steps_left(situation) / (2 * jnp.pi * scale**2)
+        away, outlook = situation.distances(situation.positions), real(1)
+        if situation.max_speed is not None:
+            outlook += _OUTLOOK / jnp.sqrt(jnp.maximum(situation.max_speed, 1))
+
+        def choose(carry: tuple[Field, Vacancies], agent: Array) -> tuple[tuple[Field, Vacancies], Array]:
             gain, vacancies = carry
             width = jnp.hypot(situation.radii[agent] / 2, scale)
-            prospect = worth * _blurred(gain.reshape(situation.shape), o["blur"] * width).ravel()
-            here = places[situation.positions[agent]]
-            offsets = (places - here[None]) * 1.0
-            value = belief.mean - usual + prospect
-            if situation.max_speed is not None:
-                length = away[agent] + o["manhattan"] * (jnp.abs(offsets).sum(axis=1) - away[agent])
-                steps = jnp.maximum(length / situation.max_speed - 1, 0) * (situation.step > 0)
-                passed = 0
-                for share in (0.17, 0.5, 0.83):
-                    row, column = jnp.round(here[None] + share * offsets).astype(jnp.int32).T
-                    passed += prospect[row * situation.shape[1] + column] / 3
-                passed = o["along"] * passed * away[agent] / width * (situation.step > 0)
-                value = jnp.maximum(belief.mean - usual, 0) * jnp.exp(-(o["haste"] + o["home"]) * steps) + (
-                    prospect + passed
-                ) * jnp.exp(-o["haste"] * steps)
-            cell = jnp.argmax(jnp.where(vacancies.allowed, belief.ranked(value), -jnp.inf)).astype(jnp.int32)
-            gap = jnp.linalg.norm(places - places[cell][None] * 1.0, axis=1)
-            if situation.max_speed is not None:
-                leg = offsets[cell]
-                share = jnp.clip(
-                    offsets @ leg / jnp.maximum(leg @ leg, 1), jnp.where(situation.step > 0, 1 - o["lane"], 1), 1
+            value = rise + worth / outlook**3 * _blurred(gain, situation.shape, outlook * width)
+            origin = None
+            if situation.max_speed is not None:  # on step 0 the agents are put down wherever they like
+                steps = jnp.where(
+                    navigable & (situation.step > 0), jnp.maximum(away[agent] / situation.max_speed - 1, 0), 0
                 )
-                gap = jnp.linalg.norm(offsets - share[:, None] * leg[None], axis=1)
-            gain = gain * (1 - jnp.exp(-((gap / (o["clear"] * width)) ** 4)))
-            return (gain, vacancies.take(cell, places, situation.separation)), cell
+                value = jnp.maximum(value, 0) * jnp.exp(-options["haste"] * steps)
+                origin = situation.positions[agent]
+            cell = jnp.argmax(jnp.where(vacancies.allowed, belief.ranked(stored(value)), -jnp.inf)).astype(jnp.int32)
+            way = _squared_gaps(places, cell if origin is None else jnp.where(situation.step > 0, origin, cell), cell)
+            gain *= 1 - jnp.exp(-((way / (_CLAIM * width) ** 2) ** 2))
+            return (gain, vacancies.take(cell, places, situation.separation)), jnp.where(
+                jnp.isnan(value[cell]), -1, cell
+            )
 
-        _, cells = lax.scan(choose, (gain, Vacancies(situation.navigable, situation.navigable)), order)
+        order = jnp.argsort(away[:, leaders[0]])
+        _, cells = lax.scan(choose, (gain, Vacancies(navigable, navigable)), order)
         return Decision(cells[jnp.argsort(order)])
 
 
-def _blurred(field: Float[Array, "row column"], width: Array) -> Float[Array, "row column"]:
-    down, across = (jnp.exp(-0.5 * ((jnp.arange(n)[:, None] - jnp.arange(n)[None]) / width) ** 2) for n in field.shape)
-    return down @ field @ across
+def _steps_left(situation: Situation) -> Scalar:
+    """A `Seeker` may go on past run.steps, and is then taken to have as long again."""
+    return real(situation.steps - situation.step % situation.steps)
+
+
+def _tails(usual: Scalar, best: Scalar, chances: Scalar) -> Scalar:
+    """The factor on deviations. A `best` that the prior all but rules out sets their scale itself."""
+    refuted = _DOUBT / (_DOUBT + chances * norm.cdf(-best))
+    return usual + refuted * jnp.maximum(_RIVALS * best - usual, 0)
+
+
+def _improvement(lead: Field, std: Field) -> Field:
+    """What a look adds, on average, to the better of a cell and the best so far."""
+    z = jnp.abs(lead) / std
+    return std * (norm.pdf(z) - z * norm.cdf(-z))
+
+
+def _blurred(field: Field, shape: tuple[int, int], width: Scalar) -> Field:
+    down, across = (jnp.exp(-0.5 * ((jnp.arange(n)[:, None] - jnp.arange(n)[None]) / width) ** 2) for n in shape)
+    return (down @ field.reshape(shape) @ across).ravel()
+
+
+def _squared_gaps(places: Int[Array, "cell 2"], start: Int[Array, ""], end: Int[Array, ""]) -> Field:
+    """From each cell to the straight line between two."""
+    down, across = stored(real(places - places[start][None]).T)
+    share = jnp.clip(
+        (down * down[end] + across * across[end]) / jnp.maximum(down[end] ** 2 + across[end] ** 2, 1), 0, 1
+    )
+    return (down - share * down[end]) ** 2 + (across - share * across[end]) ** 2

@@ -1,0 +1,123 @@
+"""Scout and its rivals, policies' own options, and what a policy may know."""
+
+import ast
+import re
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxucb
+from jaxucb.engine import batch
+from jaxucb.policies import BUILT_IN
+from jaxucb.policies.hedac import _heat
+from tests.helpers import SMALL_OPTIONS, island, small
+
+WIDER = {
+    "grid__shape": [26, 26],
+    "flow__speed": 0.05,
+    "sources__width": 2.5,
+    "team__radius": 3,
+    "filter__kind": "local",
+}
+DOCS = (Path(__file__).parents[2] / "docs/api.md").read_text(encoding="utf-8")
+
+
+def test_scout_beats_ducb_at_one_cell_a_step_on_any_background():
+    scenario = small(**WIDER, team__max_speed=1, run__steps=150, run__trials=6, run__precision="float32")
+    table = jaxucb.summarize(jaxucb.run(scenario, ["scout", "ducb"]))
+    assert table["cumulative_regret"][0] < 0.5 * table["cumulative_regret"][1]
+    assert table["final_regret"][0] < 1.5
+
+    asked = []
+    for background in (3, 412):
+        seeker = jaxucb.Seeker(small(team__max_speed=1, prior__mean=background), "scout")
+        for _ in range(8):
+            cells = seeker.ask()
+            seeker.tell(cells, background + np.sin(cells))
+        asked.append(np.stack(np.divmod(cells, 11)))
+    assert abs(asked[0] - asked[1]).max() <= 2
+
+
+def test_scout_keeps_its_separation_on_a_network():
+    results = jaxucb.run(small(policy__separation=4, network__rounds=1, run__trials=1), "scout")
+    places = np.stack(np.divmod(results["position"].values[0, 0], 11), axis=-1)
+    assert np.linalg.norm(places - np.roll(places, 1, axis=1), axis=-1).min() >= 4
+
+
+def test_stopping_adasearch_scans_and_then_stands_on_its_answer():
+    scenario = small(team__noise_variance=0.05, sources__peaks=[5], run__steps=50, run__trials=1)
+    scanning, stopping = jaxucb.run(scenario, ["adasearch", "adasearch-stop"]).isel(trial=0)["regret"].values
+    np.testing.assert_array_equal(scanning[:2], stopping[:2])
+    assert stopping[-20:].mean() < 0.1 * scanning[-20:].mean()
+
+
+def test_hedacs_potential_solves_its_equation(float64):
+    source = np.random.default_rng(0).uniform(size=(7, 5))
+    u = np.pad(np.asarray(jax.jit(_heat)(source, 2.0)), 1, "edge")
+    laplacian = u[2:, 1:-1] + u[:-2, 1:-1] + u[1:-1, 2:] + u[1:-1, :-2] - 4 * u[1:-1, 1:-1]
+    np.testing.assert_allclose(u[1:-1, 1:-1] - 4 * laplacian, source, atol=1e-12)
+
+
+def test_a_charge_for_distance_shortens_the_way():
+    results = jaxucb.sweep(small(run__trials=1), over={"policy.options.cost": [0, 10]}, policies="distance-ucb")
+    free, charged = jaxucb.summarize(results)["distance"]
+    assert charged < 0.2 * free
+
+
+def test_no_built_in_policy_touches_a_private_member():
+    for named in BUILT_IN.values():
+        source = Path(jaxucb.__file__).parent.parent / f"{type(named.policy).__module__.replace('.', '/')}.py"
+        members = [node.attr for node in ast.walk(ast.parse(source.read_text())) if isinstance(node, ast.Attribute)]
+        assert [name for name in members if name.startswith("_")] == []
+
+
+def test_a_policy_sees_the_horizon_the_ways_round_land_and_each_agents_disc(tmp_path):
+    class Curious:
+        steers = True
+
+        def init(self, situation):
+            return dict.fromkeys(["way", "discs", "horizon", "rough"], 0.0)
+
+        def step(self, memory, belief, situation):
+            discs = sum(10**agent * (situation.footprint(38, agent)[1] > 0).sum() for agent in range(2))
+            rough = jnp.abs(belief.rough_std() - belief.std()).max() / situation.prior_std
+            seen = {"way": situation.distances(jnp.array([55]))[0, 77], "discs": 1.0 * discs, "rough": rough}
+            return jaxucb.Decision(situation.positions, seen | {"horizon": situation.steps * situation.max_speed})
+
+    scenario = small(grid__mask=island(tmp_path)[0], team__max_speed=2, team__radius=[1, 2, 0])
+    seeker = jaxucb.Seeker(scenario, Curious)
+    seeker.tell([12, 13, 24, 100], [1, 1, 1, 1])
+    seeker.ask()
+    seen = {name: float(value) for name, value in seeker._team.memory.items()}
+    assert 0 < seen.pop("rough") < 0.1
+    assert seen == {"way": 20, "discs": 5 + 10 * 13, "horizon": 24}
+
+
+def test_the_docs_policy_has_an_option_that_is_swept_and_tuned_with_one_program(cli, tmp_path):
+    code = re.search(r"```python\n(.*?)\nscenario =", DOCS, re.DOTALL)[1]
+    (tmp_path / "mine.py").write_text(code)
+    namespace = {}
+    exec(code, namespace)
+    before = batch.compile_program.cache_info().misses
+    results = jaxucb.sweep(small(), over={"policy.options.boldness": [0.1, 0.5, 20]}, policies=namespace["Restless"])
+    assert batch.compile_program.cache_info().misses == before + 1
+    assert len(set(jaxucb.summarize(results)["cumulative_regret"])) == 3
+
+    options = "--policy", "mine.py:Restless", *SMALL_OPTIONS, "--set"
+    status, output = cli("run", *options, "policy.options.boldnes=2")
+    assert (status, "Did you mean policy.options.boldness" in output) == (2, True)
+
+
+@pytest.mark.slow
+def test_tune_moves_the_option_of_the_docs_policy():
+    namespace = {}
+    exec(re.search(r"```python\n(.*?)\nscenario =", DOCS, re.DOTALL)[1], namespace)
+    namespace["Restless"].uses_beta = False
+    tuned = jaxucb.tune(small(**{"policy.options.boldness": 6}), policy=namespace["Restless"], iterations=3, pairs=8)
+    assert list(tuned.values) == ["policy.options.boldness"]
+    assert tuned.scenario.policy.options["boldness"] < 3
+    after, before = jaxucb.summarize(tuned.results)["cumulative_regret"]
+    assert after < before
