@@ -6,7 +6,7 @@ EXPERIMENTS := reproduce beta tune baselines full_rank grid_size truncation netw
 	theory policies league fit soak rtofs local mismatch humidity scout
 BENCHMARKS := peers accuracy scaling commands
 
-.PHONY: reproduce test test-all lint $(addprefix results/,$(EXPERIMENTS) $(BENCHMARKS))
+.PHONY: reproduce test test-slow test-all lint $(addprefix results/,$(EXPERIMENTS) $(BENCHMARKS))
 
 reproduce: $(VENV)/.base
 	$(BIN)/jaxucb reproduce --force
@@ -14,8 +14,10 @@ reproduce: $(VENV)/.base
 test: $(VENV)/.with-test
 	$(BIN)/pytest -q -n 2 --dist loadfile -m 'not slow'
 
-test-all: $(VENV)/.with-test
-	$(BIN)/pytest -q -n 2 --dist loadfile
+test-slow: $(VENV)/.with-test
+	$(BIN)/pytest -q -n 2 -m slow
+
+test-all: test test-slow
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
@@ -29,7 +31,13 @@ $(addprefix results/,$(EXPERIMENTS)): $(VENV)/.base
 $(addprefix results/,$(BENCHMARKS)): $(VENV)/.base
 	$(BIN)/python -m benchmarks.$(@F)
 
-results/peers: $(VENV)/.with-peers
+results/peers: $(VENV)/.with-peers .venv-dapper
+results/peers: export DAPPER_PYTHON := .venv-dapper/bin/python
+
+# DAPPER pins libraries of its own.
+.venv-dapper:
+	$(PYTHON) -m venv $@
+	$@/bin/pip install --quiet dapper==1.7.1
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -3,7 +3,6 @@
 import json
 import os
 import platform
-import sys
 import time
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,6 @@ import pandas as pd
 from jaxucb.engine.scaling import isolated
 
 RESULTS = Path(__file__).resolve().parent.parent / "results"
-RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
 def time_engine(overrides: dict[str, Any], budget: int | None = None) -> dict[str, Any]:

@@ -3,8 +3,12 @@
 import functools
 import importlib.util
 import os
+import pickle
+import subprocess
+import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +21,7 @@ from benchmarks.rivals import Dynamax, Filterpy, NumpyDense, NumpyRoot
 from jaxucb.engine.scaling import isolated
 
 N, AGREEMENT_STEPS, DENSE_STEPS = 2500, 4, 25
+CHECKED = 40, 150  # the steps at which approximate filters are held to the exact one
 RIVALS = {  # name: (filter, steps timed)
     "numpy root": (functools.partial(NumpyRoot, tuned=False), 500),
     "numpy root, tuned": (functools.partial(NumpyRoot, tuned=True), 500),
@@ -44,6 +49,12 @@ def record_problem() -> dict[str, Any]:
         for step in range(AGREEMENT_STEPS):
             seeker.tell(problem["sensed_cell"][step], problem["reading"][step])
         problem[f"jaxucb {kind}"] = np.array([seeker.mean, seeker.std])
+    for kind in ("subspace", "local"):
+        seeker, moments = jaxucb.Seeker(jaxucb.load_scenario(scenario, {"filter.kind": kind}), "naive"), []
+        for step in range(max(CHECKED)):
+            seeker.tell(problem["sensed_cell"][step], problem["reading"][step])
+            moments += [(seeker.mean, seeker.std)] if seeker.step in CHECKED else []
+        problem[f"checked {kind}"] = np.array(moments).swapaxes(0, 1)
     with numerics("float64"):
         setup = build_setup(scenario, open_water((50, 50)), sequential=True)
         stencil = jax.jit(setup.model.stencil)
@@ -97,7 +108,7 @@ def megaflops(name: str, problem: dict[str, Any]) -> float:
     taps = 10 if "tuned" in name or "jaxucb" in name else 25
     if name == "jaxucb subspace":  # three passes over the root, one lazy block, the mean, and a share of the basis
         m = np.array([44, 66, 87])[np.searchsorted([44, 66], distinct)]
-        flops = 6 * m * r**2 + 6 * m**2 * r + 2 * 25 * r**2 + 2 * N * r + 36 * N * r / 15
+        flops = 6 * m * r**2 + 6 * m**2 * r + 2 * 32 * r**2 + 2 * N * r + 36 * N * r / 15
     elif "root" in name:
         flops = 4 * m * N * r + 6 * m**2 * r + 2 * (taps + 1) * N * r
     elif "dense" in name:
@@ -105,6 +116,40 @@ def megaflops(name: str, problem: dict[str, Any]) -> float:
     else:  # A Sigma A^T, and Joseph's form in filterpy
         flops = (8 if name == "filterpy" else 4) * N**3 + 4 * m * N**2
     return float(np.mean(flops)) / 1e6
+
+
+def approximate_filters(problem: dict[str, Any], local_ms: float) -> pd.DataFrame:
+    """The local filter, and DAPPER's LETKF at its best radius if DAPPER_PYTHON names an interpreter that has it."""
+    mean, std = problem["checked subspace"]
+
+    def row(name: str, ms: float, means: np.ndarray) -> dict[str, Any]:
+        errors = np.sqrt((((means - mean) / std) ** 2).mean(axis=1))
+        return {"filter": name, "ms": ms, "ratio": ms / local_ms} | dict(
+            zip(map("step_{}".format, CHECKED), errors, strict=True)
+        )
+
+    rows = [row("jaxucb local", local_ms, problem["checked local"][0])]
+    if python := os.environ.get("DAPPER_PYTHON"):
+        with tempfile.TemporaryDirectory() as scratch:
+            given, answer = Path(scratch, "problem"), Path(scratch, "answer")
+            given.write_bytes(pickle.dumps(problem | {"checked": CHECKED}))
+            environment = os.environ | {"HOME": scratch, "OMP_NUM_THREADS": "1"}  # DAPPER makes a folder in the home
+            subprocess.run([python, Path(__file__).with_name("letkf.py"), given, answer], check=True, env=environment)
+            tried = [
+                row(f"DAPPER LETKF, radius {radius}", **one)
+                for radius, one in pickle.loads(answer.read_bytes()).items()
+            ]
+        rows.append(min(tried, key=lambda one: one[f"step_{CHECKED[-1]}"]))
+    return pd.DataFrame(rows)
+
+
+def full_rank() -> pd.DataFrame:
+    sizes = {"local": {}, "dense": {"run.trials": 4, "run.steps": DENSE_STEPS}}
+    rows = [
+        isolated(time_engine, {"prior.length_scale": 0, "filter.kind": kind} | size) for kind, size in sizes.items()
+    ]
+    table = pd.DataFrame(rows, index=list(sizes))[["trials", "steps", "ms", "peak_mb"]]
+    return table.assign(ratio=table["ms"] / table["ms"]["local"]).reset_index(names="filter")
 
 
 def main() -> None:
@@ -130,8 +175,17 @@ def main() -> None:
     table["from_implementation"] = table["ratio"] / table["from_algorithm"]
     save(table.reset_index(names="filter"), "peers/peers.csv")
 
-    figure = Figure((7, 3.4), dpi=100, layout="constrained")
-    axes, times = figure.subplots(), table["ms"].sort_values(ascending=False)
+    approximate = approximate_filters(problem, isolated(time_engine, {"filter.kind": "local"})["ms"])
+    save(approximate, "peers/approximate.csv")
+    save(full_rank(), "peers/full_rank.csv")
+
+    figure = Figure((7, 3.8), dpi=100, layout="constrained")
+    axes, times = (
+        figure.subplots(),
+        pd.concat([table["ms"], approximate.set_index("filter")["ms"].rename("{} (approximate)".format)]).sort_values(
+            ascending=False
+        ),
+    )
     bars = axes.barh(times.index, times, color=["C0" if "jaxucb" in name else "0.6" for name in times.index], log=True)
     axes.bar_label(bars, fmt="%.4g", padding=3)
     axes.set(xlabel=f"ms per trial-step at N = 2500 ({machine['cores']} cores)", xlim=(0.1, 4 * times.max()))

@@ -1,4 +1,4 @@
-"""The paper's figure: regret over time, as mean curves with box plots across trials."""
+"""The paper's figure: regret over time, as means with the quartiles of the trials."""
 
 import numpy as np
 import xarray as xr
@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from jaxucb.plots.style import colour, new_figure, policy_title
 
 _SCORINGS = {"regret": "Occupied cells", "declared_regret": "Declared cells"}
-_BOXES = 10
 
 
 def regret_figure(results: xr.Dataset) -> Figure:
@@ -19,9 +18,9 @@ def regret_figure(results: xr.Dataset) -> Figure:
         _curves(top, regret)
         _curves(bottom, regret.cumsum("step"))
         top.set(title=title, ylabel="regret per step")
-        bottom.set(xlabel="step", ylabel="cumulative regret")
+        bottom.set(xlabel="step, on a logarithmic scale", ylabel="cumulative regret")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
-    note = f"Lines: mean of {results.sizes['trial']} trials. Boxes: median and quartiles. Whiskers: 1.5 IQR."
+    note = f"Lines: mean of {results.sizes['trial']} trials. Bands: the middle half of the trials."
     if results.sizes["trial"] == 1:
         note = "One trial."
     if results.attrs.get("optimum", "exact") != "exact":
@@ -31,24 +30,17 @@ def regret_figure(results: xr.Dataset) -> Figure:
 
 
 def _curves(axes: Axes, values: xr.DataArray) -> None:
-    policies, _, steps = values.shape
-    marks = np.unique(((np.arange(_BOXES) + 0.5) * steps / _BOXES).astype(int))
-    width = 0.7 * steps / len(marks) / max(policies, 3)
+    """The search is over within the first few dozen steps, so those get most of the axis."""
+    steps = np.arange(values.sizes["step"])
     for index, trials in enumerate(values):
-        line = {"color": colour(index), "linewidth": 0.9}
-        label, marker = policy_title(trials["policy"].item()), "o" if steps == 1 else ""
-        axes.plot(trials.mean("trial"), color=colour(index), linewidth=1.6, label=label, marker=marker, zorder=3)
-        axes.boxplot(
-            trials.values[:, marks],
-            positions=marks + (index - (policies - 1) / 2) * width,
-            widths=0.8 * width,
-            manage_ticks=False,
-            showfliers=False,
-            patch_artist=True,
-            boxprops={"facecolor": (colour(index), 0.2), "edgecolor": colour(index), "linewidth": 0.9},
-            whiskerprops=line,
-            capprops=line,
-            medianprops=line,
+        label, marker = policy_title(trials["policy"].item()), "o" if len(steps) == 1 else ""
+        axes.plot(steps, trials.values.mean(axis=0), color=colour(index), linewidth=1.6, label=label, marker=marker)
+        axes.fill_between(
+            steps, *np.quantile(trials.values, [0.25, 0.75], axis=0), color=colour(index), alpha=0.2, linewidth=0
         )
-    axes.locator_params("x", integer=True, min_n_ticks=1)
+    axes.set_xscale("function", functions=(lambda step: np.arcsinh(step / 5), lambda place: 5 * np.sinh(place)))
+    marks = [0, *(mark for power in range(7) for mark in (2 * 10**power, 5 * 10**power, 10 ** (power + 1)))]
+    marks = [mark for mark in marks if mark <= len(steps)]
+    axes.set_xticks(marks[:: 1 + len(marks) // 11])
+    axes.set_xlim(0, len(steps))
     axes.grid(alpha=0.25)

@@ -23,7 +23,9 @@ def single():
 
 
 def interrupt(folder, chunks, how, status):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on `ignore`
     process, deadline = start_sweep(folder), time.monotonic() + 120
+    signal.signal(signal.SIGINT, inherited)
     while len(list(folder.glob("chunks/[0-9]*.npz"))) < chunks and process.poll() is None:
         assert time.monotonic() < deadline
         time.sleep(0.01)
