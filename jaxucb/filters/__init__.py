@@ -55,7 +55,7 @@ def filter_note(scenario: Scenario, prior: Prior) -> str | None:
     if kind == "local":
         return f"filter: local, which is approximate, with filter.columns = {columns} and filter.reach = {reach}"
     size, rank = prior.size, prior.rank
-    # Microseconds for a trial's step on one core, fitted to `jaxucb bench`. Only their ratio counts.
+    # Microseconds for a trial's step on one core, roughly. Only their ratio counts.
     local = 150 + 0.003 * size * columns
     if kind == "dense":
         exact = 0.01 * size**2
