@@ -44,6 +44,7 @@ SIGNATURES = {
     "Seeker": "(scenario='paper', policy='ducb', *, trial=0)",
     "Seeker.ask": "(self)",
     "Seeker.tell": "(self, cells, values, *, noise_variance=None, positions=None)",
+    "Seeker.cell_at": "(self, x, y)",
     "Seeker.save": "(self, path)",
     "Seeker.load": "(path, policy=None)",
 }
@@ -58,6 +59,7 @@ FLAGS = {
     "plot": "",
     "bench": "--cells --filter --out --max-memory --device",
     "animate": "--policy --set --steps --seed --trial --frames --credit --out",
+    "export": "--to --trial --policy",
     "inspect": "--set --json --plot",
 }
 

@@ -5,6 +5,7 @@ import shlex
 import tomllib
 from pathlib import Path
 
+import geojson
 import numpy as np
 import pytest
 import typer
@@ -19,16 +20,41 @@ ROOT = Path(__file__).parent.parent
 PAGES = {path.name: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 
 
-@pytest.mark.parametrize("page", [name for name, text in PAGES.items() if "```python" in text])
-def test_examples_run(page, cli, tmp_path):
+def run_examples(page, cli, scenario):
+    names = {"__name__": "example"}
     for language, code in re.findall(r"```(\w+)\n(.*?)```", PAGES[page], re.DOTALL):
         if language == "python":
-            exec(code, {"__name__": "example"})
+            exec(code, names := {"__name__": "example"})
         elif language == "toml":
-            (tmp_path / "bay.toml").write_text(code)
+            Path(scenario).write_text(code)
         elif language == "console":
             status, output = cli(*shlex.split(code.removeprefix("$ jaxucb ")))
             assert status == 0, output
+    return names
+
+
+@pytest.mark.parametrize("page", [name for name, text in PAGES.items() if "```python" in text and name != "mission.md"])
+def test_examples_run(page, cli):
+    run_examples(page, cli, "bay.toml")
+
+
+def test_the_mission_runs_from_the_file_to_the_tracks(cli):
+    currents = ocean(0.05, -0.1, np.linspace(234, 235.5, 31), np.linspace(47.5, 48.5, 21))
+    island = (abs(currents["lon"] - 234.87) < 0.05) & (abs(currents["lat"] - 47.9) < 0.06)
+    currents.where(~island).to_netcdf("wa_RTOFS_global.nc")
+    seeker = run_examples("mission.md", cli, "mission.toml")["seeker"]
+    assert len(Path("mission.toml").read_text().splitlines()) <= 25
+    assert seeker.time.isoformat() == "2024-01-01T01:00:00+00:00"
+
+    results, tracks = jaxucb.load_results("out/mission"), geojson.loads(Path("tracks.geojson").read_text())
+    assert tracks.is_valid
+    assert not results["water"].all()
+    assert results["water"][results["position"]].all()
+    assert (results["first_detection"] > 0).all()
+    for line, cells, latitude in zip(tracks.features, results["position"][0, 0].T, (47.8, 47.9, 48), strict=True):
+        np.testing.assert_array_equal(seeker.cell_at(*np.transpose(line.geometry.coordinates)), cells)
+        np.testing.assert_allclose(line.geometry.coordinates[0], [-125, latitude], atol=0.015)
+        assert line.properties["times"][-1] == "2024-01-01T23:50:00Z"
 
 
 def shell_lines(page):

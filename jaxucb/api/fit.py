@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxucb.arrays import real
-from jaxucb.data.logs import Log, read_log
+from jaxucb.data.logs import Log, has_times, read_log
+from jaxucb.data.places import scale_of
 from jaxucb.data.sites import load_site, resolve, site_notes
 from jaxucb.engine import memory
 from jaxucb.engine.progress import progress_bar, tell
@@ -17,6 +18,7 @@ from jaxucb.episode.setup import Setup, build_setup
 from jaxucb.errors import InputError, NumericalError
 from jaxucb.filters import filter_note
 from jaxucb.scenario import Scenario, ScenarioLike, limits, load_scenario
+from jaxucb.scenario.conversion import as_given, restated
 from jaxucb.scenario.rules import unresolved_noise
 from jaxucb.text import as_path
 from jaxucb.world.clusters import SCATTERED_SLOTS, cluster
@@ -31,7 +33,10 @@ _value_and_gradient = jit(value_and_gradient)
 
 @dataclasses.dataclass(frozen=True)
 class Fitted:
-    """`relative_errors` are standard errors over the values. One near 1 means that the log says little."""
+    """`values` are in cells and steps, and `scenario` keeps the units that it was given.
+
+    `relative_errors` are standard errors over the values. One near 1 means that the log says little.
+    """
 
     scenario: Scenario
     values: dict[str, float]
@@ -41,19 +46,23 @@ class Fitted:
 
 
 def fit(log: str | os.PathLike[str], scenario: ScenarioLike = "paper", *, progress: bool = False) -> Fitted:
-    """Estimate diffusivity, flow scale and noise variance from a CSV log of step, row, column and value.
+    """Estimate diffusivity, flow scale and noise variance from a CSV log of time, place and value.
 
     The scenario gives the grid, the flow's pattern, the prior and the starting values.
     """
-    given, entries = load_scenario(scenario), read_log(as_path(log, "log"))
-    steps = int(entries.steps.max()) + 1
-    covering = load_scenario(given, {"run.steps": max(steps, given.run.steps)})
-    site = load_site(covering)
-    scenario = resolve(covering, site)
+    given, path = load_scenario(scenario), as_path(log, "log")
+    site = load_site(given)
+    entries = read_log(path, site)
+    if (steps := int(entries.steps.max()) + 1) > resolve(given, site).run.steps:
+        # A longer run may get a shorter default step, on which the log's times would fall elsewhere.
+        clock = {"flow.step_seconds": site.step_seconds} if has_times(path) else {}
+        given = load_scenario(given, {"run.steps": steps} | clock)
+        site = load_site(given)
+    scenario = resolve(given, site)
     start = scenario.flow.diffusivity, scenario.flow.scale, float(np.mean(scenario.noise_variances))
     if 0 in start:
         raise InputError(f"{_KEYS[start.index(0)]} is fitted by ratios, so it needs a starting value above 0.")
-    tell(site_notes(covering, site), progress)
+    tell(site_notes(given, site), progress)
 
     # A wrong flow misplaces the field more with every step, which makes local minima. So the fit starts on
     # the first steps alone, and each stage doubles the horizon.
@@ -75,7 +84,7 @@ def fit(log: str | os.PathLike[str], scenario: ScenarioLike = "paper", *, progre
     errors = np.sqrt(directions**2 @ (1 / np.maximum(strengths, 1e-6)))
     values = dict(zip(_KEYS, np.exp(logs).tolist(), strict=True))
     finer = {"run.precision": "float64"} if unresolved_noise(scenario, values["team.noise_variance"]) else {}
-    fitted = load_scenario(scenario, values | finer)
+    fitted = load_scenario(scenario, as_given(given) | restated(given, values, scale_of(site)) | finer)
     return Fitted(fitted, values, dict(zip(_KEYS, errors.tolist(), strict=True)), -value, converged)
 
 

@@ -1,6 +1,7 @@
 """`Seeker`: the engine's own steps, driven by real robots or an outside simulator."""
 
 import dataclasses
+import datetime
 import functools
 import os
 import warnings
@@ -15,9 +16,10 @@ from jaxtyping import Array, Bool, Float, Int
 from numpy.typing import ArrayLike
 
 from jaxucb.arrays import Scalar, Step, is_key, plain_array
+from jaxucb.data.places import Chart
 from jaxucb.data.sites import load_site, resolve
 from jaxucb.engine import calibration
-from jaxucb.engine.field_data import checked_positions, checked_readings
+from jaxucb.engine.field_data import cells_at, checked_positions, checked_readings
 from jaxucb.engine.identity import data_digest
 from jaxucb.engine.planning import Point, filter_notes, plan
 from jaxucb.engine.runtime import jit, numerics, one_blas_thread
@@ -34,6 +36,7 @@ from jaxucb.scenario.loading import files_of
 from jaxucb.storage.archives import read_archive, write_archive
 from jaxucb.text import as_path, matching_files
 from jaxucb.world.sensor import Readings
+from jaxucb.world.site import clock_time
 
 FORMAT_VERSION = 1
 
@@ -61,7 +64,8 @@ def _learn(
 @jit
 def _relocate(setup: Setup, team: Team, positions: Int[Array, " agent"]) -> Team:
     goals = relocate(setup.motion, team.positions, team.goals, positions, setup.sensor.radii)
-    return team._replace(positions=positions, goals=goals)
+    offsets = None if team.offsets is None else team.offsets * (positions == team.positions)[:, None]
+    return team._replace(positions=positions, goals=goals, offsets=offsets)
 
 
 @jit
@@ -81,18 +85,20 @@ class Seeker:
     """
 
     def __init__(self, scenario: ScenarioLike = "paper", policy: PolicyLike = "ducb", *, trial: int = 0) -> None:
-        given = load_scenario(scenario)
+        self._start(load_scenario(scenario), policy, trial, legacy=False)
+
+    def _start(self, given: Scenario, policy: PolicyLike, trial: int, legacy: bool) -> None:
         if given.network.rounds != "exact":
             raise InputError('A Seeker holds one belief, so it needs network.rounds = "exact".')
         if not isinstance(trial, int | np.integer) or not 0 <= trial < 2**31:
             raise InputError(f"trial must be a whole number from 0, not {trial!r}.")
-        self._site = load_site(given)
+        self._site, self._legacy = load_site(given, legacy), legacy
         self._scenario, self._policy = resolve(given, self._site), find_policy(policy)
         check_options(given.policy.options, [self._policy.policy])
         self._trial, self._step, self._asked, self._suspicion = int(trial), 0, False, 0.0
         brief = Point(load_scenario(self._scenario, {"run.steps": 1}), self._site, [0])
         (group,) = plan([brief], "regret", 1, jax.local_devices()[:1], None)  # refuses what cannot fit
-        self._setup = dataclasses.replace(group.setup, steps=jnp.asarray(np.int32(given.run.steps)))
+        self._setup = dataclasses.replace(group.setup, steps=jnp.asarray(np.int32(self._scenario.run.steps)))
         if group.demoted:
             self._scenario = load_scenario(self._scenario, {"filter.kind": "local"})
             warnings.warn(". ".join(filter_notes([group])), stacklevel=2)
@@ -106,6 +112,22 @@ class Seeker:
     def step(self) -> int:
         """How many times `tell` has been called."""
         return self._step
+
+    @property
+    def time(self) -> datetime.datetime | None:
+        """When this step's readings are due, in UTC. None if the scenario has no dates."""
+        seconds = self._site.step_seconds
+        return clock_time(self._site.start, self._step * seconds) if seconds else None
+
+    @property
+    def coordinates(self) -> Float[np.ndarray, "cell 2"]:
+        """Each cell's longitude and latitude, or its x and y where those are not known."""
+        chart = Chart.of(self._site)
+        return np.stack([chart.x.ravel(), chart.y.ravel()], axis=1)
+
+    def cell_at(self, x: ArrayLike, y: ArrayLike) -> Any:
+        """The cell at those `coordinates`, or an array of cells for arrays. Each must be water."""
+        return cells_at(self._site, x, y)
 
     @property
     def mean(self) -> Float[np.ndarray, " cell"]:
@@ -166,6 +188,7 @@ class Seeker:
             "policy": self._policy.name,
             "built_in": self._policy in BUILT_IN.values(),
             "data files": data_digest([self._site]),
+            "legacy lattice": self._legacy,
             "trial": self._trial,
             "step": self._step,
             "asked": self._asked,
@@ -184,7 +207,11 @@ class Seeker:
         if policy is None and not (header["built_in"] and header["policy"] in BUILT_IN):
             raise InputError(f"{path} was saved with your own policy {header['policy']}. Pass it as `policy`.")
         scenario = _with_moved_files(header["scenario"], Path(path).parent)
-        seeker = cls(scenario, policy or header["policy"], trial=header["trial"])
+        if files_of(scenario) and header.get("legacy lattice", header["format_version"] == 1):
+            seeker = cls.__new__(cls)
+            seeker._start(scenario, policy or header["policy"], header["trial"], legacy=True)
+        else:
+            seeker = cls(scenario, policy or header["policy"], trial=header["trial"])
         if seeker.scenario.filter.kind != scenario.filter.kind:
             raise InputError(f"The exact filter in {path} needs more memory than is free.")
         if header["data files"] != data_digest([seeker._site]):

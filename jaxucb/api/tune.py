@@ -10,6 +10,7 @@ import xarray as xr
 from jaxtyping import Float
 
 from jaxucb.api.jobs import run
+from jaxucb.data.places import scale_of
 from jaxucb.engine.execution import Records, execute, program_for
 from jaxucb.engine.memory import parse_size
 from jaxucb.engine.planning import Lane, plan
@@ -22,6 +23,7 @@ from jaxucb.policies import PolicyLike, find_policy
 from jaxucb.policies.base import Policy
 from jaxucb.policies.options import check_options, declared
 from jaxucb.scenario import Scenario, ScenarioLike, known_key, limits, load_scenario, value_of
+from jaxucb.scenario.conversion import restated
 from jaxucb.scenario.loading import FIELDS
 from jaxucb.scenario.relevance import idle
 
@@ -82,7 +84,8 @@ def tune(
     base, names = _starting_point(
         given, named.policy, [known_key(key) for key in ([keys] if isinstance(keys, str) else keys)]
     )
-    knobs = [_knob(base, key) for key in dict.fromkeys(names)]
+    plain, site, *_ = sites.point(base, range(1))
+    knobs = [_knob(plain, key) for key in dict.fromkeys(names)]
     budget = None if max_memory is None else parse_size(max_memory)
 
     def values(coordinates: Vector) -> dict[str, Any]:
@@ -106,11 +109,11 @@ def tune(
             execute(group, group.lanes, program_for(group, named, "regret", devices), keep, advance)
         return totals.reshape(-1, pairs)
 
-    start = np.array([knob.coordinate(value_of(base, knob.key)) for knob in knobs])
+    start = np.array([knob.coordinate(value_of(plain, knob.key)) for knob in knobs])
     low, high = np.sort([[knob.coordinate(knob.low), knob.coordinate(knob.high)] for knob in knobs]).T
-    with progress_bar("tuning", (len(BRACKET) + 2 * iterations) * pairs * base.run.steps, progress) as advance:
+    with progress_bar("tuning", (len(BRACKET) + 2 * iterations) * pairs * plain.run.steps, progress) as advance:
         best = values(minimise(regrets, start, low, high, iterations, pairs, given.run.seed))
-    tuned = load_scenario(base, best)
+    tuned = load_scenario(base, restated(base, best, scale_of(site)))
     reports = [run(one, [policy], max_memory=max_memory, device=device, progress=progress) for one in (given, tuned)]
     return Tuned(
         tuned, best, xr.concat(reports[::-1], "setting", join="outer").assign_coords(setting=["tuned", "start"])

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from jaxucb.cli import benchmarking, inspecting, optimising, running, viewing
+from jaxucb.cli import benchmarking, exporting, inspecting, optimising, running, viewing
 from jaxucb.errors import InputError, NumericalError
 from jaxucb.version import __version__
 
@@ -18,6 +18,7 @@ for _command in (
     optimising.fit,
     viewing.plot,
     viewing.animate,
+    exporting.export,
     inspecting.inspect,
     benchmarking.bench,
 ):

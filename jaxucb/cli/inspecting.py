@@ -9,6 +9,7 @@ from typer import Argument, Option
 from jaxucb.cli import options as o
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario, load_scenario
+from jaxucb.scenario.conversion import with_plain_scale
 from jaxucb.world.site import Site
 
 
@@ -27,7 +28,7 @@ def inspect(
     from jaxucb.data.sites import site_notes
     from jaxucb.data.timeline import OutrunError
 
-    found = inspect_flow(scenario.flow)
+    found = inspect_flow(with_plain_scale(scenario).flow)
     figures, units = found.figures, found.speed_units
     if not as_json:  # before the run's checks, since it helps to answer their refusals
         rows, columns = figures["shape"]

@@ -38,23 +38,27 @@ def animate(
 ) -> None:
     """Draw one trial as animation.gif and snapshots.png."""
     source: ScenarioLike = scenario
+    legacy = False
     if (Path(scenario) / "results.nc").is_file():
+        from jaxucb.storage.checkpoints import began_in_version_1
+
         source, out = jaxucb.load_results(scenario), out or Path(scenario)
+        legacy = began_in_version_1(Path(scenario))
         changed = set(o.overrides(settings, steps=steps, seed=seed))
-        policy = _stored_policy(source, scenario, policy, changed)
+        policy = _stored_policy(source, scenario, policy, changed, legacy)
     loaded = o.scenario_from(source, settings, steps=steps, seed=seed)
     from jaxucb.plots.animation import save_gif, snapshot_figure
     from jaxucb.plots.film import record_film
     from jaxucb.plots.style import save_figure
 
     out = out or default_folder("animate", loaded, policy, trial)
-    film = record_film(loaded, policy or "ducb", trial, frames, progress=True)
+    film = record_film(loaded, policy or "ducb", trial, frames, progress=True, legacy=legacy)
     save_figure(snapshot_figure(film, credit), out / "snapshots.png")
     save_gif(film, out / "animation.gif", credit)
     print(f"Wrote {out / 'animation.gif'} and {out / 'snapshots.png'}")
 
 
-def _stored_policy(results: Results, folder: str, policy: str | None, changed: set[str]) -> str:
+def _stored_policy(results: Results, folder: str, policy: str | None, changed: set[str], legacy: bool) -> str:
     """The policy to show, once it is clear that the stored job can be run again as it was."""
     from jaxucb.engine.identity import data_digest
     from jaxucb.engine.points import Axis, make_points
@@ -65,7 +69,8 @@ def _stored_policy(results: Results, folder: str, policy: str | None, changed: s
             raise InputError(f"{folder} holds a sweep. Pick a point with --set {next(iter(changes[0]))}=VALUE.")
     if changed.isdisjoint(PATH_KEYS):
         axes = [Axis(name, changes, changes) for name, changes in job["sweep"]]
-        if job["data files"] != data_digest(point.site for point in make_points(from_toml(job["scenario"]), axes, 1)):
+        points = make_points(from_toml(job["scenario"]), axes, 1, legacy)
+        if job["data files"] != data_digest(point.site for point in points):
             raise InputError(f"The data files have changed since {folder} was made, so its trials cannot be shown.")
     stored, origin = job["policies"][0]
     if policy is None and origin != "built-in":

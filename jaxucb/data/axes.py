@@ -10,9 +10,9 @@ import xarray as xr
 from jaxtyping import Float
 
 from jaxucb.data.conventions import ANGLE, attribute, axis_role
-from jaxucb.data.units import metres
 from jaxucb.data.values import Plane, read_values
 from jaxucb.errors import InputError
+from jaxucb.scenario.units import metres
 
 Points = Float[np.ndarray, "*grid"]
 _MESH_DIMENSIONS = re.compile(r"n?_?(nodes?|nele|elem(ent)?s?)|n(cells|faces|edges)|n?mesh.*|nschism.*|stations?")

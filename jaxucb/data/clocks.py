@@ -11,9 +11,9 @@ from jaxtyping import Float
 
 from jaxucb.data.conventions import EPOCH, attribute, axis_role
 from jaxucb.data.dates import read_dates
-from jaxucb.data.units import seconds
 from jaxucb.data.values import read_values
 from jaxucb.errors import InputError
+from jaxucb.scenario.units import seconds
 
 Times = Float[np.ndarray, " frame"]
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d)(?::(\d\d)(?::(\d\d))?)?)?Z?")

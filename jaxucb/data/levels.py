@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from jaxucb.data.conventions import attribute, axis_role
-from jaxucb.data.units import metres
 from jaxucb.data.values import read_values
 from jaxucb.errors import InputError
+from jaxucb.scenario.units import metres
 
 _PRESSURES = ("pa", "hpa", "kpa", "mb", "mbar", "millibar", "millibars")
 _OF_WATER = re.compile(r"sea_water|ocean|current|water_[uv]|^[uv]o\b|vozocrtx|vomecrty")

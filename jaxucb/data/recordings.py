@@ -8,11 +8,11 @@ from jaxtyping import Float
 from jaxucb.data.clocks import Clock
 from jaxucb.data.layers import Layer
 from jaxucb.data.timeline import Timeline, read_timeline, require_room
-from jaxucb.data.units import seconds
 from jaxucb.data.window import Window
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario
 from jaxucb.scenario.settings import Flow
+from jaxucb.scenario.units import seconds
 from jaxucb.world.site import Recording, Site
 
 

@@ -14,9 +14,9 @@ from jaxucb.data.clocks import Clock, find_time, is_reference_time, read_clock
 from jaxucb.data.conventions import PLAIN, PROBLEM, fields, mask_meaning
 from jaxucb.data.files import Files
 from jaxucb.data.levels import AbsentError, Choice, pick_level, selected
-from jaxucb.data.units import seconds
 from jaxucb.data.values import Indices, Plane, read_field
 from jaxucb.errors import InputError
+from jaxucb.scenario.units import seconds
 
 
 @dataclass(frozen=True)

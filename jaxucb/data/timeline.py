@@ -6,9 +6,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxucb.data.clocks import Clock
-from jaxucb.data.units import seconds
 from jaxucb.errors import InputError
 from jaxucb.scenario import limits
+from jaxucb.scenario.units import seconds
 
 _USUAL_STEPS = 500  # up to this many, run.steps does not change the default step
 

@@ -15,10 +15,10 @@ from jaxucb.data.geometry import completed
 from jaxucb.data.levels import Choice
 from jaxucb.data.pairs import components_of, direction_sense, find_pairs, may_be_velocity
 from jaxucb.data.series import Catalogue, Piece, Series, catalogue
-from jaxucb.data.units import metres_per_second
 from jaxucb.data.values import Indices
 from jaxucb.errors import InputError
 from jaxucb.scenario.settings import Flow
+from jaxucb.scenario.units import metres_per_second
 
 _FASTEST = 200.0  # m/s. Anything above is an undeclared fill value or a wrong unit.
 

@@ -101,7 +101,13 @@ class Collector:
         if site.step_seconds:
             lengths = np.array([point.site.step_seconds for point in self._points], float).reshape(lead)
             results.coords["step_seconds"] = (tuple(swept), lengths)
+        if site.start:
+            starts = np.array([point.site.start or "" for point in self._points]).reshape(lead)
+            results.coords["start_time"] = (tuple(swept), starts)
         if all(np.array_equal([one.water, one.x, one.y], [site.water, site.x, site.y], True) for one in others):
             for name, values in (("water", site.water), ("x", site.x), ("y", site.y)):
                 results.coords[name] = ("cell", values.ravel(), {} if name == "water" else {"units": site.units})
+            if site.geographic and all(np.array_equal(one.geographic or (), site.geographic, True) for one in others):
+                results.coords["longitude"] = ("cell", site.geographic[0].ravel(), {"units": "degrees_east"})
+                results.coords["latitude"] = ("cell", site.geographic[1].ravel(), {"units": "degrees_north"})
         return results

@@ -6,12 +6,14 @@ from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
 from jaxucb.arrays import real
+from jaxucb.data.places import Chart
 from jaxucb.engine.runtime import numerics
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario, limits
 from jaxucb.scenario.rules import unresolved_noise
 from jaxucb.world.clusters import SCATTERED_SLOTS, SPAN, cluster, is_cluster
 from jaxucb.world.sensor import Readings
+from jaxucb.world.site import Site
 
 Allowed = Bool[np.ndarray, "*grid"]
 
@@ -53,6 +55,17 @@ def checked_positions(positions: ArrayLike, navigable: Allowed, agents: int) -> 
     if cells.shape != (agents,):
         raise InputError(f"positions needs one cell for each of the {agents} agents.")
     return cells
+
+
+def cells_at(site: Site, x: ArrayLike, y: ArrayLike) -> int | Int[np.ndarray, "..."]:
+    across, down, chart = _numbers(x, "x"), _numbers(y, "y"), Chart.of(site)
+    if across.shape != down.shape or not np.isfinite([across, down]).all():
+        raise InputError(f"x {across.shape} and y {down.shape} must be finite numbers of the same shape.")
+    found = chart.locate(
+        across.ravel(), down.ravel(), lambda bad: f"cell_at was given {chart.spell(across.flat[bad], down.flat[bad])}"
+    )
+    cells = (chart.rounded(found) @ [site.shape[1], 1]).reshape(across.shape)
+    return cells if cells.ndim else int(cells)
 
 
 def _noise(scenario: Scenario, given: ArrayLike | None, values: Float[np.ndarray, "*n"]) -> Float[np.ndarray, "*n"]:

@@ -60,20 +60,21 @@ def _labels(key: str, values: list[Any]) -> list[Any]:
 
 
 class Sites:
-    """Makes points, and reads each set of files once."""
+    """Makes points, and reads each set of files once. `legacy` is as in `load_site`."""
 
-    def __init__(self) -> None:
+    def __init__(self, legacy: bool = False) -> None:
+        self._legacy = legacy
         self._loaded: dict[object, Site] = {}
 
     def point(self, scenario: Scenario, trials: range) -> Point:
         key = site_key(scenario)
         if key not in self._loaded:
-            self._loaded[key] = load_site(scenario)
+            self._loaded[key] = load_site(scenario, self._legacy)
         site = self._loaded[key]
         return Point(resolve(scenario, site), site, trials, site_notes(scenario, site))
 
 
-def make_points(base: Scenario, axes: list[Axis], policies: int) -> list[Point]:
+def make_points(base: Scenario, axes: list[Axis], policies: int, legacy: bool = False) -> list[Point]:
     """In row-major order of the axes. Every scenario is validated before any file is read."""
     scenarios = [
         load_scenario(base, {key: value for change in changes for key, value in change.items()})
@@ -84,7 +85,7 @@ def make_points(base: Scenario, axes: list[Axis], policies: int) -> list[Point]:
         raise InputError('policy.schedule = "theory" ignores beta. List it among the values: --beta 1,2,theory.')
     if (episodes := policies * sum(scenario.run.trials for scenario in scenarios)) > limits.EPISODES:
         raise InputError(f"The job has {episodes} episodes. The limit is {limits.EPISODES}.")
-    sites = Sites()
+    sites = Sites(legacy)
     return [sites.point(scenario, range(scenario.run.trials)) for scenario in scenarios]
 
 

@@ -17,6 +17,7 @@ from jaxucb.policies.base import Policy, Situation
 from jaxucb.policies.belief import Belief, believe, keep_bound
 from jaxucb.policies.checking import checked_step, first_memory
 from jaxucb.policies.routing import commit, match
+from jaxucb.world.motion import Leg
 from jaxucb.world.sensor import Readings
 
 
@@ -29,6 +30,7 @@ class Team(NamedTuple):
     positions: Int[Array, " agent"]
     goals: Int[Array, " agent"]
     ties: Float[Array, " cell"]
+    offsets: Float[Array, "agent 2"] | None  # see `Leg`
 
 
 class Choice(NamedTuple):
@@ -57,7 +59,7 @@ def init_team(setup: Setup, policy: Policy, trial_key: RandomKey) -> Team:
     if setup.rounds is not None:
         own, memory = jax.tree.map(lambda part: jnp.stack([part] * setup.agents), (own, memory))
     ties = uniform(key_for(trial_key, 0, Purpose.TIES), (setup.grid.size,))
-    return Team(common, own, memory, positions, positions, ties)
+    return Team(common, own, memory, positions, positions, ties, setup.motion.centred(setup.agents))
 
 
 def per_belief(setup: Setup, team: Team, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -103,10 +105,8 @@ def decide(setup: Setup, policy: Policy, team: Team, step: Step, trial_key: Rand
         assignment = jacobi(proposed, scores, setup.network, team.positions, setup.jacobi_cap, key, nearest)
         targets = assignment.targets
 
-    positions, goals, travelled = _travel(setup, team, targets, step, steers)
-    return team._replace(own=own, memory=memory, positions=positions, goals=goals), Choice(
-        valid, assignment, travelled, searched
-    )
+    moved, travelled = _travel(setup, team, targets, step, steers)
+    return moved._replace(own=own, memory=memory), Choice(valid, assignment, travelled, searched)
 
 
 def learn(setup: Setup, team: Team, readings: Readings, step: Step, trial_key: RandomKey) -> tuple[Team, Lesson]:
@@ -131,19 +131,20 @@ def learn(setup: Setup, team: Team, readings: Readings, step: Step, trial_key: R
     return team._replace(common=advanced, own=own), Lesson(evidence, messages)
 
 
-def _travel(
-    setup: Setup, team: Team, targets: Int[Array, " agent"], step: Step, steers: bool
-) -> tuple[Int[Array, " agent"], Int[Array, " agent"], Scalar]:
-    """New positions and goals, and the distance that the team has covered."""
+def _travel(setup: Setup, team: Team, targets: Int[Array, " agent"], step: Step, steers: bool) -> tuple[Team, Scalar]:
+    """The team with new positions and goals, and the distance that it has covered."""
     motion, goals = setup.motion.charted(team.positions, team.goals, targets), targets
     if motion.max_speed is not None and not steers:
         if setup.network is None:  # matching needs someone who sees the whole team
             targets = match(motion, team.goals, targets)
         goals = commit(motion, team.positions, team.goals, targets, setup.sensor.radii)
     first = goals if motion.start is None else motion.start
-    positions = jnp.where(step == 0, first, motion.move(team.positions, goals))
-    travelled = jnp.where(step > 0, motion.distance(team.positions, positions).sum(), 0)
-    return positions, goals if steers else jnp.where(step == 0, first, goals), travelled
+    placed = Leg(first, team.offsets, jnp.zeros(setup.agents))
+    leg = jax.tree.map(
+        lambda *both: jnp.where(step == 0, *both), placed, motion.travel(team.positions, team.offsets, goals)
+    )
+    goals = goals if steers else jnp.where(step == 0, first, goals)
+    return team._replace(positions=leg.positions, goals=goals, offsets=leg.offsets), leg.lengths.sum()
 
 
 def _situation(

@@ -16,7 +16,7 @@ from PIL import Image
 from jaxucb.plots.maps import Map
 from jaxucb.plots.style import literal, new_figure, policy_title
 from jaxucb.storage.atomic import replacing
-from jaxucb.world.site import Site
+from jaxucb.world.site import Site, clock_time
 
 _SNAPSHOTS = 5
 
@@ -76,7 +76,7 @@ def snapshot_figure(film: Film, credit: str = "") -> Figure:
             mesh = painter.background(axes, panel, frame)
             painter.overlay(axes, panel, frame)
             painter.chart.label(axes, x=panel == len(grid) - 1, y=frame == frames[0])
-            axes.set_title(f"step {film.steps[frame]}" if panel == 0 else "")
+            axes.set_title(_moment(film, film.steps[frame], "\n") if panel == 0 else "")
         figure.colorbar(mesh, ax=row, label=name, extend="max", pad=0.01, shrink=0.9)
     figure.suptitle(_caption(film, credit))
     return figure
@@ -98,7 +98,7 @@ def save_gif(film: Film, path: Path, credit: str = "") -> None:
         for mesh, values in zip(meshes, film.panels.values(), strict=True):
             mesh.set_array(painter.chart.masked(values[frame]))
         passing = [artist for panel, axes in enumerate(row) for artist in painter.overlay(axes, panel, frame)]
-        figure.suptitle(_caption(film, credit, f", step {step}"))
+        figure.suptitle(_caption(film, credit, ", " + _moment(film, step, ", ")))
         canvas.draw()
         figure.set_layout_engine("none")  # laid out once, so that nothing jumps between frames
         images.append(
@@ -108,6 +108,11 @@ def save_gif(film: Film, path: Path, credit: str = "") -> None:
             artist.remove()
     with replacing(path) as temporary:
         images[0].save(temporary, save_all=True, append_images=images[1:], duration=150, loop=0)
+
+
+def _moment(film: Film, step: int, separator: str) -> str:
+    time = clock_time(film.site.start, step * film.site.step_seconds) if film.site.step_seconds else None
+    return f"step {step}" + (f"{separator}{time:%Y-%m-%d %H:%M}Z" if time else "")
 
 
 def _caption(film: Film, credit: str, moment: str = "") -> str:

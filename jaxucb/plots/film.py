@@ -16,10 +16,13 @@ from jaxucb.scenario import Scenario
 from jaxucb.world.transport import build_transport
 
 
-def record_film(scenario: Scenario, policy: PolicyLike, trial: int, frames: int, progress: bool = False) -> Film:
+def record_film(
+    scenario: Scenario, policy: PolicyLike, trial: int, frames: int, progress: bool = False, legacy: bool = False
+) -> Film:
     """Frames are closer at the start, where the team searches. With separate beliefs, agent 0's is shown."""
     named, devices = find_policy(policy), find_devices(None)[:1]
-    point, last = Sites().point(scenario, range(trial, trial + 1)), scenario.run.steps - 1
+    point = Sites(legacy).point(scenario, range(trial, trial + 1))
+    scenario, last = point.scenario, point.scenario.run.steps - 1
     steps = np.unique(np.round(np.linspace(0, 1, frames) ** 1.5 * last).astype(np.int32))
     (group,) = plan([point], "full", 1, devices, None)
     tell(filter_notes([group]), progress)

@@ -1,5 +1,7 @@
 """Fields drawn in a site's own coordinates, with land and flow arrows."""
 
+import dataclasses
+
 import numpy as np
 from jaxtyping import Float
 from matplotlib import colormaps
@@ -17,9 +19,20 @@ _LAND = "#c9bfa5"
 _ARROWS = 16  # along the longer side
 
 
+def _on_earth(site: Site) -> Site:
+    """In true degrees, in place of counted cells or a rotated pole's. A projection stays as it is."""
+    if site.geographic is None or site.units not in ("cells", "degrees"):
+        return site
+    lon, lat = site.geographic
+    for turned in (lon, lon % 360):  # the second has no seam at the antimeridian
+        if all((np.abs(np.diff(turned, axis=axis)) < 180).all() for axis in (0, 1)):
+            return dataclasses.replace(site, x=turned, y=lat, units="degrees")
+    return site
+
+
 class Map:
     def __init__(self, site: Site) -> None:
-        self.site = site
+        self.site = site = _on_earth(site)
         # A curvilinear file may have no coordinates on land. The nearest known ones will do there.
         nearest = tuple(distance_transform_edt(np.isnan(site.x + site.y), return_distances=False, return_indices=True))
         self._points = np.stack([site.x[nearest], site.y[nearest]], axis=-1)

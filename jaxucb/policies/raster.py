@@ -41,7 +41,7 @@ def build_raster(scenario: Scenario, navigable: Bool[np.ndarray, "row column"]) 
     # By default the discs just cover the grid: each holds a square of this side.
     covered = 2 * int(min(scenario.radii) / np.sqrt(2)) + 1
     spacing = covered if scan.lane_spacing == "auto" else scan.lane_spacing
-    stride = int(min(covered if scan.speed == "auto" else scan.speed, team.max_speed))
+    stride = int(min(covered if scan.speed == "auto" else scan.speed, max(team.max_speed, 1)))
     for lanes_apart in (spacing, 1):
         path = _serpentine((navigable.shape[0], navigable.shape[1]), lanes_apart)
         path = path[navigable.ravel()[path]]

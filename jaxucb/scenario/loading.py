@@ -15,7 +15,7 @@ from jaxucb.errors import InputError, check_format, nearest
 from jaxucb.scenario import limits
 from jaxucb.scenario.rules import conflicts
 from jaxucb.scenario.settings import Scenario
-from jaxucb.scenario.values import WORDS
+from jaxucb.scenario.values import WORDS, ExpectedError
 from jaxucb.text import read_text
 
 FORMAT_VERSION = 1
@@ -152,6 +152,7 @@ def _advice(text: str, complaint: str) -> str:
         r'".*\\': "Write a path with / between its folders, or put it in single quotes.",
         r"=\s*\d+,\d": "Write decimals with a point, and put a list in brackets.",
         r"=\s*-?\.\d": "Write a digit before the decimal point.",
+        r"=[\s\[]*[-\d.]+\s*[a-zA-Z]": 'Put a value with a unit in quotes, as in radius = "200 m".',
         r"=\s*[^\W\d]": 'Put text in quotes, as in kind = "still".',
     }
     return f"\n    {line}" + next((f"\n{cure}" for slip, cure in cures.items() if re.search(slip, line)), "")
@@ -187,10 +188,11 @@ def _validate(values: Mapping[str, Any]) -> Scenario:
     try:
         scenario = Scenario.model_validate(tables)
     except ValidationError as error:
-        places = dict.fromkeys((str(problem["loc"][0]), str(problem["loc"][1])) for problem in error.errors())
+        causes = {tuple(map(str, one["loc"][:2])): one.get("ctx", {}).get("error") for one in error.errors()}
         problems = [
-            f"{section}.{name} = {reprlib.repr(tables[section][name])}: expected {_expected(f'{section}.{name}')}."
-            for section, name in places
+            f"{section}.{name} = {reprlib.repr(tables[section][name])}: "
+            f"expected {cause if isinstance(cause, ExpectedError) else _expected(f'{section}.{name}')}."
+            for (section, name), cause in causes.items()
         ]
     else:
         problems = conflicts(scenario)

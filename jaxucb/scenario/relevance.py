@@ -6,7 +6,8 @@ from jaxucb.scenario.loading import FIELDS, files_of, value_of
 from jaxucb.scenario.settings import Scenario
 
 _ANY_FLOW = ("kind", "speed", "period", "velocity", "scale", "diffusivity", "decay", "form", "edges")
-_CLOCK_KEYS = ["flow.start", "flow.step_seconds", "flow.time_units", "flow.after_end"]
+_CLOCK_KEYS = ["flow.time_units", "flow.after_end"]
+_SCALE_KEYS = {"flow.start", "flow.step_seconds", "flow.cell_size"}  # which give any flow its units and dates
 FLOW_FILE_KEYS = [key for key in FIELDS if key.startswith("flow.") and key.removeprefix("flow.") not in _ANY_FLOW]
 
 
@@ -18,12 +19,12 @@ _CONDITIONS = {
     **dict.fromkeys(["grid.mask_variable", "grid.mask_marks"], ("grid.mask is set", lambda one: bool(one.grid.mask))),
     **dict.fromkeys(["flow.speed", "flow.period"], _is("flow.kind", "gyre")),
     "flow.velocity": _is("flow.kind", "uniform"),
-    **dict.fromkeys(FLOW_FILE_KEYS, _is("flow.kind", "file")),
+    **dict.fromkeys([key for key in FLOW_FILE_KEYS if key not in _SCALE_KEYS], _is("flow.kind", "file")),
     **dict.fromkeys(
         _CLOCK_KEYS, ("flow.kind is file or truth.path is set", lambda one: bool(one.flow.path or one.truth.path))
     ),
     **dict.fromkeys(
-        ["sources.peaks", "sources.width", "sources.starts"],
+        ["sources.peaks", "sources.width", "sources.starts", "sources.places"],
         (
             "sources.kind is puffs or emitters, with no truth.path",
             lambda one: one.sources.kind in ("puffs", "emitters") and not one.truth.path,

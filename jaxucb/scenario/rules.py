@@ -5,6 +5,7 @@ import reprlib
 from collections.abc import Iterator
 
 from jaxucb.scenario import limits
+from jaxucb.scenario.places import PLACE_KEYS, spelled
 from jaxucb.scenario.settings import Pairs, Scenario
 
 
@@ -34,11 +35,17 @@ def _grid(scenario: Scenario) -> Iterator[str]:
         yield f"grid.shape = {list(shape)} has {cells} cells. The limit is {limits.CELLS}."
     if team.agents > cells:
         yield f"team.agents = {team.agents} is more than the grid's {cells} cells."
-    if team.agents * min(math.pi * max(scenario.radii, default=0) ** 2, 4 * cells) > limits.READINGS_PER_STEP:
+    radius = max((radius for radius in scenario.radii if isinstance(radius, float)), default=0)  # units come later
+    if team.agents * min(math.pi * radius**2, 4 * cells) > limits.READINGS_PER_STEP:
         yield f"team.agents and team.radius give over {limits.READINGS_PER_STEP} readings a step, the limit."
-    for row, column in team.start:
-        if row >= shape[0] or column >= shape[1]:
-            yield f"team.start has [{row}, {column}], outside the grid of {shape[0]} x {shape[1]}."
+    if scenario.flow.path or scenario.truth.path or scenario.grid.mask:
+        return  # only the files know where the nearest water is
+    for key, places in zip(PLACE_KEYS, (team.start, scenario.sources.places), strict=True):
+        for place in places:
+            if isinstance(place, tuple) and (place[0] > shape[0] - 0.5 or place[1] > shape[1] - 0.5):
+                nearest = spelled([min(index, side - 1) for index, side in zip(place, shape, strict=True)])
+                grid = f"the grid of {shape[0]} x {shape[1]}"
+                yield f"{key} has {spelled(place)}, outside {grid}. The nearest water is {nearest}."
 
 
 def _world(scenario: Scenario) -> Iterator[str]:
@@ -56,10 +63,11 @@ def _world(scenario: Scenario) -> Iterator[str]:
             yield f'{key} = "auto" needs truth.path, whose first frame it follows.'
     if scenario.prior.mean == "":
         yield 'prior.mean must be a number, "learned", or the path of a field.'
-    if sources.starts and sources.kind not in ("puffs", "emitters"):
-        yield "sources.starts applies to puffs and emitters only."
-    if sources.starts and len(sources.starts) != len(sources.peaks):
-        yield f"sources.starts needs one step for each of the {len(sources.peaks)} sources.peaks."
+    for key, item, values in (("starts", "step", sources.starts), ("places", "place", sources.places)):
+        if values and sources.kind not in ("puffs", "emitters"):
+            yield f"sources.{key} applies to puffs and emitters only."
+        if values and len(values) != len(sources.peaks):
+            yield f"sources.{key} needs one {item} for each of the {len(sources.peaks)} sources.peaks."
     if sources.kind == "emitters" and scenario.decay == 0 and not scenario.open_edges:
         yield 'Emitters fill a closed domain without bound. Set flow.decay above 0, or flow.edges = "open".'
 
@@ -70,7 +78,7 @@ def _team(scenario: Scenario) -> Iterator[str]:
         if len(values) != team.agents:
             yield f"team.{key} needs one value, or one for each of the {team.agents} agents."
     if team.start and len(team.start) != team.agents:
-        yield f"team.start needs one [row, column] for each of the {team.agents} agents."
+        yield f"team.start needs one place for each of the {team.agents} agents."
 
 
 def _filter(scenario: Scenario) -> Iterator[str]:

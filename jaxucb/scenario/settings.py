@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field, model_validator
 
 from jaxucb.scenario import limits
+from jaxucb.scenario.places import FORMS
 from jaxucb.scenario.values import (
     Finite,
     Index,
@@ -30,8 +31,10 @@ Side = Annotated[int, Field(ge=1, le=limits.SIDE)]
 Stride = Annotated[int, Field(ge=1, le=limits.SIDE)]
 Radius = Annotated[float, Field(ge=0, le=limits.RADIUS)]
 Pairs = tuple[tuple[Index, Index], ...]
+Fraction = Annotated[float, Field(ge=-0.5, le=1e30)]  # of a row or column
 AUTO_OR_NON_NEGATIVE = '"auto", or a number from 0 to 1e30'
 AUTO_OR_POSITIVE = '"auto", or a number above 0, up to 1e30'
+_PEAKS = (5.0, 4.5, 4.0)
 _FIRST_NOISE = 1e-3  # of the prior's variance, from which learned process noise starts
 _FROM_THE_TRUTH = {"prior": ("mean", "variance"), "team": ("noise_variance",)}
 _PATHS = 'a path, a pattern such as "day_*.nc", or a list of them'
@@ -83,15 +86,24 @@ class Flow(Section):
 class Sources(Section):
     kind: Annotated[Literal["puffs", "emitters", "file", "prior"], Plain] = "puffs"
     peaks: Annotated[tuple[Positive, ...], Plain] = setting(
-        (5.0, 4.5, 4.0),
+        _PEAKS,
         f"a list of 1 to {limits.SOURCES} numbers above 0, up to 1e30",
         min_length=1,
         max_length=limits.SOURCES,
     )
     width: Number = number(2.5, 0.25, 1e6)
     starts: Annotated[tuple[Index, ...], Plain] = setting((), "a list of steps from 0 up, one per peak")
+    places: Annotated[tuple[tuple[Fraction, Fraction], ...], Plain] = setting((), f"a list of places, each as {FORMS}")
     path: Text = setting("", "a path")
     variable: Text = setting("", "a variable or column name")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_peak_for_each_place(cls, table: Any) -> Any:
+        places = table.get("places") if isinstance(table, dict) else None
+        if not (isinstance(places, list | tuple) and places):
+            return table
+        return {"peaks": (*_PEAKS, *_PEAKS[-1:] * limits.SOURCES)[: min(len(places), limits.SOURCES)]} | table
 
 
 class Truth(Section):
@@ -110,13 +122,15 @@ class Team(Section):
     noise_variance: Annotated[Variance | tuple[Variance, ...] | Auto, Plain] = setting(
         1.0, "a number from 1e-30 to 1e30, or a list with one per agent"
     )
-    max_speed: Number = setting(math.inf, "a number from 1 up, or inf", ge=1)
-    start: Annotated[Pairs, Plain] = setting((), "a list with one [row, column] per agent, counted from 0")
+    max_speed: Number = setting(math.inf, "a number above 0, or inf", gt=0)
+    start: Annotated[Pairs, Plain] = setting((), f"a list with one place per agent, as {FORMS}")
     dropout: Number = number(0.0, 0, 1)
 
 
 class Prior(Section):
-    mean: Annotated[Finite | str, WordOrPath] = setting(0.0, 'a finite number, "learned", or the path of a field')
+    mean: Annotated[Finite | str, WordOrPath] = setting(
+        0.0, 'a finite number, "learned", or the path of a field, or a reported position'
+    )
     mean_variable: Text = setting("", "a variable or column name")
     variance: Annotated[Variance | Auto, Plain] = setting(2.0, "a number from 1e-30 to 1e+30")
     length_scale: Number = number(2.5, 0, 1e6)
@@ -227,7 +241,7 @@ class Scenario(Section):
     @property
     def background(self) -> float:
         """The known, uniform part of the prior's mean."""
-        return 0.0 if isinstance(self.prior.mean, str) else self.prior.mean
+        return self.prior.mean if isinstance(self.prior.mean, float) else 0.0
 
     @property
     def prior_variance(self) -> float:

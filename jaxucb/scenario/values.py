@@ -1,9 +1,13 @@
 """Kinds of scenario value. Each field carries the words that describe its valid range."""
 
 import datetime
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_serializer, field_validator
+
+from jaxucb.scenario.places import PLACE_KEYS, checked_place
+from jaxucb.scenario.quantities import DIMENSIONS, in_si, split
 
 
 def _plain(value: Any) -> Any:
@@ -49,10 +53,50 @@ Variance = Annotated[float, Field(ge=1e-30, le=1e30)]
 Index = Annotated[int, Field(ge=0, lt=2**31)]
 
 
+class ExpectedError(ValueError):
+    """Says what was expected more exactly than the field's description does."""
+
+
+def _worldly(key: str, value: Any) -> Any:
+    """The value in its standard form if it is a quantity or a table of coordinates, and otherwise None."""
+    if key in DIMENSIONS and split(value):
+        if in_si(value, DIMENSIONS[key]) is None:
+            raise ExpectedError(DIMENSIONS[key].examples)
+        return value.strip()
+    if key in (*PLACE_KEYS, "prior.mean") and isinstance(value, Mapping):
+        try:
+            return Table(checked_place(value, reported=key == "prior.mean"))
+        except ValueError as error:
+            raise ExpectedError(error) from None
+    return None
+
+
 class Section(BaseModel):
-    """An immutable table of a scenario."""
+    """An immutable table of a scenario.
+
+    The fields' types are those of a resolved scenario. Until `data.sites.resolve` has converted them, a number may
+    be text with a unit, and a cell a table of coordinates.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _keep_worldly(cls, value: Any, check: Callable[[Any], Any], info: ValidationInfo) -> Any:
+        """The rest of the value is checked round a stand-in. The range is checked after conversion."""
+        key = f"{cls.__name__.lower()}.{info.field_name}"
+        stand_in, listed = (0, 0) if key in PLACE_KEYS else 1, isinstance(value, list | tuple)
+        items = value if listed else [value]
+        kept = [_worldly(key, item) for item in items]
+        if not any(kept):
+            return check(value)
+        plain = [stand_in if own else item for own, item in zip(kept, items, strict=True)]
+        checked = check(plain if listed else plain[0])
+        return tuple(own or item for own, item in zip(kept, checked, strict=True)) if listed else kept[0]
+
+    @field_serializer("*")
+    def _as_it_is(self, value: Any) -> Any:
+        return value
 
 
 def setting(default: Any, expected: str, **bounds: Any) -> Any:

@@ -26,6 +26,7 @@ Chunk = tuple[int, list[tuple[int, int]], dict[str, np.ndarray]]  # policy, (poi
 _REPORTS = ("summary.csv", "paired.csv", "regret.png", "sweep.png")
 # Everything that a job may leave, so that none of it is mistaken for the next job's.
 _PRODUCTS = (results.NAME, *_REPORTS, "animation.gif", "snapshots.png")
+OWN_NAMES = ("job.json", *_PRODUCTS)
 
 
 class Folder:
@@ -156,6 +157,17 @@ class Folder:
         keys = [key for key in FIELDS if key not in files and value_of(ours, key) != value_of(theirs, key)]
         keys += [name for name in ("sweep", "record", "data files") if stored.get(name) != self._job[name]]
         return keys if _same_policies(stored.get("policies", []), self._job["policies"]) else [*keys, "policies"]
+
+
+def began_in_version_1(folder: Path) -> bool:
+    """Whether it holds work of that format, whose files were put on another lattice."""
+    if not ((folder / results.NAME).exists() or any(folder.glob("chunks/[0-9]*.npz"))):
+        return False
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        return json.loads((folder / "job.json").read_bytes())["format_version"] == 1
+    with contextlib.suppress(InputError):
+        return results.load_results(folder).attrs["format_version"] == 1
+    return False
 
 
 def _same_policies(stored: list[list[str]], given: list[list[str]]) -> bool:

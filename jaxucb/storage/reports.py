@@ -7,10 +7,10 @@ import pandas as pd
 from jaxucb.storage.atomic import write_text
 
 
-def save_table(table: pd.DataFrame, path: Path) -> None:
+def save_table(table: pd.DataFrame, path: Path, digits: int = 6) -> None:
     """A spreadsheet would run text that starts like a formula, so such text gets a leading apostrophe."""
 
     def as_text(cell: object) -> object:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
 
-    write_text(path, table.map(as_text).to_csv(index=False, float_format="%.6g", lineterminator="\n"))
+    write_text(path, table.map(as_text).to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n"))

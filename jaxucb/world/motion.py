@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +18,14 @@ from jaxucb.world.routes import distances_by_water
 from jaxucb.world.site import Site
 
 _TABULATED_CELLS = 4096
+
+
+class Leg(NamedTuple):
+    """Where one step's travel ends, and how long it was."""
+
+    positions: Int[Array, " agent"]
+    offsets: Float[Array, "agent 2"] | None  # from the centre of the cell, for agents that take steps to cross one
+    lengths: Float[Array, " agent"]
 
 
 @pytree
@@ -54,6 +63,61 @@ class Motion:
         remaining = jnp.where(within_reach, self.distance(goals[:, None], cells), jnp.inf)
         return jnp.argmin(remaining, axis=1).astype(jnp.int32)
 
+    def centred(self, agents: int) -> Float[Array, "agent 2"] | None:
+        """The offsets of agents that have just been put down."""
+        return None
+
+    def travel(
+        self, positions: Int[Array, " agent"], offsets: Float[Array, "agent 2"] | None, goals: Int[Array, " agent"]
+    ) -> Leg:
+        reached = self.move(positions, goals)
+        return Leg(reached, None, self.distance(positions, reached))
+
+
+@pytree
+class SlowMotion(Motion):
+    """Under one cell a step. An agent keeps its place within its cell, so no distance is lost in any direction."""
+
+    def centred(self, agents: int) -> Float[Array, "agent 2"]:
+        return real(np.zeros((agents, 2)))
+
+    def travel(
+        self, positions: Int[Array, " agent"], offsets: Float[Array, "agent 2"] | None, goals: Int[Array, " agent"]
+    ) -> Leg:
+        assert offsets is not None
+        return Leg(*jax.vmap(self._sail)(positions, offsets, goals))
+
+    def _sail(
+        self, cell: Int[Array, ""], offset: Float[Array, "2"], goal: Int[Array, ""]
+    ) -> tuple[Array, Array, Array]:
+        assert self.max_speed is not None
+        here = self.grid.coordinates(cell)
+        if self.round_land:
+            goal = jnp.where(self._in_sight(here, offset, goal), goal, self._next(cell, goal))
+        way = self.grid.coordinates(goal) - here - offset
+        gap = jnp.linalg.norm(way)
+        # Another cell's centre is at least half a cell away, so a step that passes it still ends in that cell.
+        length = jnp.where(goal == cell, jnp.minimum(gap, self.max_speed), self.max_speed)
+        offset += way * (length / jnp.maximum(gap, 1e-9))
+        crossed = jnp.round(offset)
+        down, across = crossed.astype(jnp.int32)
+        return cell + down * self.grid.shape[1] + across, offset - crossed, length
+
+    def _in_sight(self, here: Int[Array, "2"], offset: Float[Array, "2"], goal: Int[Array, ""]) -> Bool[Array, ""]:
+        """Whether the straight line clears all land by half a step, so that no step jumps a corner of it."""
+        assert self.max_speed is not None
+        cells, end = self.grid.coordinates(self.grid.cells) - here[None], self.grid.coordinates(goal) - here
+        between = (cells * jnp.sign(cells - end[None]) <= 0).all(axis=1)
+        way, relative = end - offset, cells - offset[None]
+        aside = jnp.abs(relative[:, 0] * way[1] - relative[:, 1] * way[0])
+        touched = aside <= (jnp.abs(way).sum() + (self.max_speed + 1e-3) * jnp.linalg.norm(way)) / 2
+        return ~(between & touched & ~self.grid.water.ravel()).any()
+
+    def _next(self, cell: Int[Array, ""], goal: Int[Array, ""]) -> Int[Array, ""]:
+        """The neighbour on a shortest way by water."""
+        away, remaining = (self.distance(origin[None], self.grid.cells) for origin in (cell, goal))
+        return jnp.argmin(jnp.where((away > 0) & (away < 1.5), away + remaining, jnp.inf)).astype(jnp.int32)
+
 
 @functools.lru_cache(maxsize=1)
 def _all_routes(site: Site, precision: str) -> Float[Array, "cell cell"]:
@@ -79,7 +143,7 @@ def build_motion(scenario: Scenario, site: Site, grid: Grid, tabulate: bool) -> 
     if navigable.sum() < team.agents:
         raise InputError(f"team.agents = {team.agents} is more than the {navigable.sum()} cells of water.")
     start = [row * site.shape[1] + column for row, column in team.start]
-    return Motion(
+    return (SlowMotion if team.max_speed < 1 else Motion)(
         grid,
         jnp.asarray(navigable.ravel()),
         jnp.asarray(start, jnp.int32) if start else None,

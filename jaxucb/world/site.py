@@ -1,5 +1,6 @@
 """What a scenario takes from files, on the lattice and in NumPy."""
 
+import datetime
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,6 +48,15 @@ class Site:
     @property
     def shape(self) -> tuple[int, int]:
         return self.water.shape[0], self.water.shape[1]
+
+
+def clock_time(start: str | None, seconds: float) -> datetime.datetime | None:
+    """That long after a site's `start`, in UTC. None where there is no such date, as in some models' calendars."""
+    try:
+        moment = datetime.datetime.fromisoformat(start or "") + datetime.timedelta(seconds=round(seconds, 3))
+    except (ValueError, OverflowError):
+        return None
+    return moment.replace(tzinfo=datetime.UTC)
 
 
 def open_water(shape: tuple[int, int]) -> Site:

@@ -33,6 +33,7 @@ class Sources:
     starts: Int[Array, " source"]
     width: Scalar
     eligible: Int[Array, " place"]  # cells in which a source may lie
+    places: Float[Array, "source 2"] | None  # rows and columns. None: they are drawn for each trial
     process_noise: Scalar | None
     given: Float[Array, " cell"] | None  # a field to start from, in place of sources
     prior: Drawn | None  # whose draw is added to it
@@ -48,7 +49,7 @@ class Sources:
         if self.given is not None:
             plumes = releases = (self.given if self.prior is None else self.given + self.prior.sample(key))[None]
         else:
-            plumes = releases = self._bumps(self._places(key))
+            plumes = releases = self._bumps(self._places(key) if self.places is None else self.places)
             height = self.peaks
             if self.continuous:
                 carry = jax.vmap(self.transport.stencil(jnp.int32(0)).apply)
@@ -115,6 +116,7 @@ def build_truth(scenario: Scenario, site: Site, prior: Drawn) -> Truth:
         jnp.asarray(settings.starts or [0] * len(peaks), jnp.int32),
         real(settings.width),
         jnp.asarray(_middle(site), jnp.int32),
+        real(settings.places) if settings.places else None,
         real(noise) if noise else None,
         None if given is None else real(given.ravel()),
         prior if drawn else None,

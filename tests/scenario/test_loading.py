@@ -72,7 +72,7 @@ def test_a_bad_file_names_the_cause(tmp_path, data, cause):
         ({"team.noise_variance": [1, 2]}, "one for each of the 3 agents"),
         ({"team.noise_variance": 1e-6}, 'run.precision = "float64"'),
         ({"team.start": [[0, 0], [1, 1], [50, 0]]}, r"\[50, 0\], outside"),
-        ({"team.max_speed": 0.5}, "from 1 up"),
+        ({"team.max_speed": 0}, "above 0"),
         ({"network.graph": [[0, 1]]}, r"disconnected.*\[2\]"),
         ({"network.graph": [[0, 1], [1, 3]]}, "from 0 to 2"),
         ({"network.link_failure": 0.5}, "Give a number of rounds"),

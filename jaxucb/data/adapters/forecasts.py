@@ -8,8 +8,8 @@ import xarray as xr
 
 from jaxucb.data.clocks import is_reference_time, read_clock
 from jaxucb.data.conventions import EPOCH, attribute, fields
-from jaxucb.data.units import seconds
 from jaxucb.data.values import Indices, Values, Where, derived, read_field, read_values
+from jaxucb.scenario.units import seconds
 
 _STEPS = ("step", "leadtime", "lead_time", "lead", "forecast_period", "prediction_timedelta")
 

@@ -1,4 +1,4 @@
-"""Lengths, durations and speeds, as data files spell them."""
+"""Lengths, durations and speeds, as data files and scenarios spell them."""
 
 import functools
 import re
@@ -6,7 +6,16 @@ from typing import Any
 
 # The commonest words spare a run the half second that Pint needs to start.
 _METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "km": 1e3, "cm": 1e-2}
-_SECONDS = {"s": 1.0, "sec": 1.0, "second": 1.0, "minute": 60.0, "h": 3600.0, "hour": 3600.0, "day": 86400.0}
+_SECONDS = {
+    "s": 1.0,
+    "sec": 1.0,
+    "second": 1.0,
+    "min": 60.0,
+    "minute": 60.0,
+    "h": 3600.0,
+    "hour": 3600.0,
+    "day": 86400.0,
+}
 # Pint would read kt as a mass.
 _SPEEDS = {**dict.fromkeys(("knot", "kt", "kn"), 1852 / 3600), "mph": 0.44704, "kph": 1 / 3.6, "kmh": 1 / 3.6, "mps": 1}
 # Pint knows these, but not as a file means them: nm may be nautical miles, months differ, and a pixel has no size.
@@ -56,3 +65,17 @@ def metres_per_second(unit: str) -> float | None:
         return _size(unit, _SPEEDS, "m/s")
     length, time = metres(match[1]), seconds(match[2])
     return length / time if length and time else None
+
+
+def square_metres_per_second(unit: str) -> float | None:
+    match = re.fullmatch(r"([a-zA-Z]+)(?:\^|\*\*)?[2\xb2](.+)", unit.strip())
+    length, rate = (metres(match[1]), per_second(match[2])) if match else (None, None)
+    return length**2 * rate if length and rate else None
+
+
+def per_second(unit: str) -> float | None:
+    """Of a unit such as "/day", "1/day", "per day" or "day-1"."""
+    unit = unit.lower().replace("\u207b\xb9", "-1").strip(" .*\xb7")
+    match = re.fullmatch(r"(?:1?\s*/|per\s)\s*([a-z]+)", unit) or re.fullmatch(r"([a-z]+)(?:\^|\*\*)?-1", unit)
+    time = seconds(match[1]) if match else None
+    return 1 / time if time else None
