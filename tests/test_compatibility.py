@@ -14,8 +14,11 @@ import jaxucb
 from jaxucb.api.fit import Fitted
 from jaxucb.api.tune import Tuned
 from jaxucb.cli import app
+from jaxucb.data.sites import load_site
+from jaxucb.engine.identity import data_digest
+from jaxucb.scenario import to_toml
 from jaxucb.storage.archives import read_archive, write_archive
-from tests.helpers import assert_same_run
+from tests.helpers import assert_same_run, ocean, on_file
 
 STORED = Path(__file__).parent / "stored/v1"
 JOB = "out=None, force=False, max_memory=None, device=None, progress=False"
@@ -96,18 +99,18 @@ def test_the_flags_are_pinned():
     assert found == {name: set(flags.split()) for name, flags in FLAGS.items()}
 
 
-@pytest.fixture
-def stored(tmp_path):
-    return shutil.copytree(STORED, tmp_path / "v1")
+@pytest.fixture(params=["v1", "v2"])
+def stored(request, tmp_path):
+    return shutil.copytree(STORED.with_name(request.param), tmp_path / "stored")
 
 
 def test_a_stored_scenario_still_gives_its_stored_results(stored, cli):
     results = jaxucb.load_results(stored / "results.nc")
     again = jaxucb.run(stored / "scenario.toml", record="full")
     assert_same_run(again, results)
-    for name in results.variables.keys() - {"policy"}:
+    for name in results.variables.keys() - {"policy", "start_time"}:
         np.testing.assert_allclose(results[name], again[name], atol=1e-9)
-    assert cli("plot", stored)[0] == 0
+    assert cli("plot", stored)[0] == cli("export", stored, "--to", "tracks.csv")[0] == 0
 
 
 def test_a_stored_checkpoint_resumes(stored, capsys):
@@ -116,11 +119,12 @@ def test_a_stored_checkpoint_resumes(stored, capsys):
     assert_same_run(resumed, jaxucb.load_results(stored))
 
 
-@pytest.mark.parametrize("kind", ["subspace", "dense"])
-def test_a_stored_seeker_continues(kind):
+@pytest.mark.parametrize(("version", "kind"), [("v1", "subspace"), ("v1", "dense"), ("v2", "local")])
+def test_a_stored_seeker_continues(version, kind):
+    folder = STORED.with_name(version)
     seeker, trial = (
-        jaxucb.Seeker.load(STORED / f"seeker-{kind}.npz"),
-        jaxucb.load_results(STORED).isel(policy=0, trial=0),
+        jaxucb.Seeker.load(folder / f"seeker-{kind}.npz"),
+        jaxucb.load_results(folder).isel(policy=0, trial=0),
     )
     assert seeker.step == 3
     np.testing.assert_array_equal(seeker.ask(), trial["position"][3])
@@ -128,15 +132,29 @@ def test_a_stored_seeker_continues(kind):
     np.testing.assert_allclose((seeker.mean, seeker.std), (trial["mean"][4], trial["std"][4]), atol=1e-9)
 
 
+def test_a_seeker_of_version_1_keeps_its_lattice_when_saved_again(tmp_path):
+    ocean().to_netcdf(tmp_path / "f.nc")
+    scenario = on_file(tmp_path / "f.nc", bbox=[10.31, 59.14, 11.19, 59.79], grid__shape=[5, 4], run__steps=5)
+    old, path = load_site(scenario, legacy=True), tmp_path / "seeker.npz"
+    assert not np.allclose(old.x, load_site(scenario).x)
+    jaxucb.Seeker(scenario).save(path)
+    header, arrays = read_archive(path)
+    del header["legacy lattice"]
+    header |= {"format_version": 1, "scenario": to_toml(scenario), "data files": data_digest([old])}
+    write_archive(path, header, arrays)
+    jaxucb.Seeker.load(path).save(path)
+    np.testing.assert_array_equal(jaxucb.Seeker.load(path).coordinates[:, 0], old.x.ravel())
+
+
 def test_files_from_a_newer_version_are_refused(stored):
-    jaxucb.load_results(stored).assign_attrs(format_version=2).to_netcdf(stored / "results.nc")
-    header, arrays = read_archive(stored / "seeker-dense.npz")
-    write_archive(stored / "seeker-dense.npz", header | {"format_version": 2}, arrays)
-    (stored / "checkpoint/job.json").write_text(json.dumps({"format_version": 2}))
+    jaxucb.load_results(stored).assign_attrs(format_version=3).to_netcdf(stored / "results.nc")
+    header, arrays = read_archive(seeker := min(stored.glob("seeker-*.npz")))
+    write_archive(seeker, header | {"format_version": 3}, arrays)
+    (stored / "checkpoint/job.json").write_text(json.dumps({"format_version": 3}))
     for opening in (
         lambda: jaxucb.load_results(stored),
-        lambda: jaxucb.Seeker.load(stored / "seeker-dense.npz"),
+        lambda: jaxucb.Seeker.load(seeker),
         lambda: jaxucb.run(stored / "scenario.toml", out=stored / "checkpoint"),
     ):
-        with pytest.raises(jaxucb.InputError, match=r"format version 2.*Upgrade"):
+        with pytest.raises(jaxucb.InputError, match=r"format version 3.*Upgrade"):
             opening()

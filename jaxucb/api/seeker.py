@@ -38,7 +38,7 @@ from jaxucb.text import as_path, matching_files
 from jaxucb.world.sensor import Readings
 from jaxucb.world.site import clock_time
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @functools.partial(jit, static_argnums=1)

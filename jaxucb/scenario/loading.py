@@ -18,7 +18,7 @@ from jaxucb.scenario.settings import Scenario
 from jaxucb.scenario.values import WORDS, ExpectedError
 from jaxucb.text import read_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 BUILT_IN: dict[str, dict[str, Any]] = {
     "paper": {},
     "full-rank": {"prior.length_scale": 0},

@@ -20,7 +20,7 @@ from jaxucb.storage.archives import read_archive, write_archive
 from jaxucb.storage.atomic import write_text
 from jaxucb.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Job = dict[str, Any]  # JSON that says what is computed, but not where or in which chunks
 Chunk = tuple[int, list[tuple[int, int]], dict[str, np.ndarray]]  # policy, (point, trial) pairs, records
 _REPORTS = ("summary.csv", "paired.csv", "regret.png", "sweep.png")

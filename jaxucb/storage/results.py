@@ -9,7 +9,7 @@ from jaxucb.errors import InputError, check_format
 from jaxucb.storage.atomic import replacing
 from jaxucb.text import as_path, existing_file
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NAME = "results.nc"
 
 
