@@ -54,7 +54,7 @@ class Chart:
     def locate(self, x: Numbers, y: Numbers, subject: Callable[[int], str]) -> Float[np.ndarray, "place 2"]:
         """Fractional rows and columns, all on water. An error opens with the `subject` of the place at fault."""
         found = self._fractions(x, y)
-        inside = ((found >= -0.5) & (found <= np.subtract(self.site.shape, 0.5))).all(axis=1)
+        inside = np.asarray(((found >= -0.5) & (found <= np.subtract(self.site.shape, 0.5))).all(axis=1))
         wet = inside.copy()
         wet[inside] = self.site.water[tuple(self.rounded(found[inside]).T)]
         if not wet.all():
