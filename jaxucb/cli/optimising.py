@@ -70,7 +70,8 @@ def fit(
     for name, value in fitted.values.items():
         error = fitted.relative_errors[name]
         certainty = "the log hardly constrains it" if error > _VAGUE else f"standard error {error:.1%}"
-        print(f"{name} = {value:.4g} ({certainty}; started at {value_of(loaded, name)})")
+        shown = stated if isinstance(stated := value_of(fitted.scenario, name), str) else f"{value:.4g}"
+        print(f"{name} = {shown} ({certainty}; started at {value_of(loaded, name)})")
     if not fitted.converged:
         print("The optimiser had not settled. Run fit again from fitted.toml.")
     print(f"Log likelihood {fitted.log_likelihood:.2f}\nWrote {path}")

@@ -27,7 +27,7 @@ from jaxucb.errors import InputError
 from jaxucb.policies import BUILT_IN, NamedPolicy, PolicyLike, find_policy
 from jaxucb.policies.options import check_options
 from jaxucb.scenario import ScenarioLike, load_scenario, to_toml
-from jaxucb.storage.checkpoints import Folder, Job
+from jaxucb.storage.checkpoints import Folder, Job, began_in_version_1
 from jaxucb.storage.results import FORMAT_VERSION, load_results
 from jaxucb.text import as_path
 from jaxucb.version import __version__
@@ -50,7 +50,8 @@ def run_job(
     budget, devices = None if max_memory is None else parse_size(max_memory), find_devices(device)
     if out is None and jax.process_count() > 1:
         raise InputError("A job on several hosts needs `out`, a folder that they all share.")
-    points = make_points(scenario, axes, len(policies))
+    legacy = out is not None and not force and began_in_version_1(as_path(out, "out"))
+    points = make_points(scenario, axes, len(policies), legacy)
     check_options(
         {name for point in points for name in point.scenario.policy.options}, [one.policy for one in policies]
     )

@@ -47,7 +47,7 @@ class Patches:
         radius = jnp.sqrt(jnp.max(((places - centre[None]) ** 2).sum(axis=1) * used))
         down, across = (corner[axis] + jnp.arange(side) - centre[axis] for axis, side in enumerate(self.shape))
         beyond = jnp.sqrt(down[:, None] ** 2 + across[None] ** 2) - radius
-        taper = _fade(beyond, _FLAT * self.reach, self.reach + 1)
+        taper = _fade(beyond, _FLAT * self.reach, self.reach + 1.0)
         if origins is None or self.kinship is None:
             return corner, taper
         share = used / jnp.maximum(used.sum(), 1)
