@@ -17,10 +17,10 @@ from jaxucb.engine.runtime import jit, numerics, one_blas_thread, usable_cores
 from jaxucb.episode.setup import Setup, build_setup
 from jaxucb.world.sensor import Readings
 
-STEPS, TRIALS = [40, 150, 499], 10
+STEPS = [40, 150, 499]
 CASES = {
-    "paper": {},
-    "full-rank": {"prior.length_scale": 0},
+    "paper": {"run.trials": 10},
+    "full-rank": {"prior.length_scale": 0, "run.trials": 10},
     "slow agents": {"team.max_speed": 1},
     "emitters": {"sources.kind": "emitters"},
     "process noise": {"truth.process_noise": 0.002},
@@ -93,11 +93,14 @@ def main() -> None:
         if None in changes.values():
             print(f"Left out: {name}. docs/real-data.md says where to get the file for RTOFS.")
             continue
-        results, exact = exact_run(jaxucb.load_scenario("paper", changes | {"run.trials": TRIALS}))
+        results, exact = exact_run(jaxucb.load_scenario("paper", {"run.trials": 4} | changes))
         local = jaxucb.load_scenario(results, {"filter.kind": "local"})
         for start, random in (("coloured", False), ("random", True)):
-            rows.append({"case": name, "root": start} | errors(results, exact, replay(local, results, random)))
-    save(pd.DataFrame(rows), "accuracy/accuracy.csv")
+            rows.append(
+                {"case": name, "trials": local.run.trials, "root": start}
+                | errors(results, exact, replay(local, results, random))
+            )
+        save(pd.DataFrame(rows), "accuracy/accuracy.csv")
 
 
 if __name__ == "__main__":

@@ -49,6 +49,24 @@ def tuned(
     return jaxucb.load_scenario(scenario, best), best
 
 
+def race(name: str, keys: dict[str, object], betas: list[float], training: int, trials: int) -> dict[str, object]:
+    """Scout with its defaults against D-UCB at the best of `betas`, on a seed that chose nothing."""
+    scenario = jaxucb.load_scenario("paper", {"filter.kind": "local"} | keys)
+    scenario, best = tuned(scenario, "ducb", {"policy.beta": betas}, training)
+    results = jaxucb.run(jaxucb.load_scenario(scenario, {"run.seed": 5, "run.trials": trials}), ["ducb", "scout"])
+    row = {
+        "case": name,
+        "trials": trials,
+        "beta": best["policy.beta"],
+        "at_edge": best["policy.beta"] in (betas[0], betas[-1]),
+    }
+    for prefix, measure in (("", "regret"), ("declared_", "declared_regret")):
+        ducb, scout = total(results, measure).values
+        for label, values in {"ducb": ducb, "scout": scout, "saving": (ducb - scout) / ducb.mean()}.items():
+            row[prefix + label], row[f"{prefix}{label}_ci95"] = interval(values)
+    return row
+
+
 def save_table(table: pd.DataFrame | list[dict[str, object]], path: Path) -> None:
     table = pd.DataFrame(table)
     table.to_csv(path, index=False, float_format="%.5g")
