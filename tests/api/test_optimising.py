@@ -49,6 +49,7 @@ def test_tune_refuses_a_key_that_it_cannot_move(key, message):
         jaxucb.tune(small(), [key])
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize("kind", ["auto", pytest.param("local", marks=pytest.mark.slow)])
 def test_fit_recovers_planted_parameters_from_three_times_too_high(kind, cli, tmp_path):
     planted = {"flow__diffusivity": 0.02, "flow__scale": 1.0, "team__noise_variance": 0.1}

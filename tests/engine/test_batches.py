@@ -82,7 +82,7 @@ def test_every_episode_lowers_for_cuda_at_full_precision_with_no_host_call(polic
     conditions = re.findall(r"cond \{\n(.*?)\n *\} do", text, re.DOTALL)
     counted = r"[^\n]*compare +LT, %iterArg\w*, %c(_\d+)?,[^\n]*\n[^\n]*return[^\n]*"  # MLIR calls a constant %c
     waits = [condition for condition in conditions if not re.fullmatch(counted, condition)]
-    searches = kind == "subspace" and policy not in ("naive", "greedy", "thompson")
+    searches = kind == "subspace" and policy in ("ducb", "batch-ucb", "adasearch", "adasearch-stop")
     assert conditions
     assert bool(waits) == (searches or (kind, policy) in [("dense", "thompson")])
     tops = re.findall(r"top_?k.*?k = (\d+).*?tensor<([\dx]+)xf32>", text)

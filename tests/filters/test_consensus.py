@@ -56,7 +56,9 @@ def test_a_reading_travels_no_further_than_the_rounds(rounds, float64):
     team = jax.jit(init_team, static_argnums=1)(setup, BUILT_IN["ducb"].policy, key)
     readings = setup.sensor.measure(jnp.ones(154), jnp.array([12, 40, 70, 100, 140]), step, key)
     altered = readings._replace(values=readings.values.at[0].add(5))
-    before, after = (jax.jit(learn)(setup, team, given, step, key)[0].own for given in (readings, altered))
+    before, after = (
+        jax.jit(learn)(setup, team, setup.sensor.clusters(given), step, key)[0].own for given in (readings, altered)
+    )
     changed = (before.coefficients != after.coefficients).any(axis=1)
     assert changed.tolist() == [hops <= rounds for hops in range(5)]
 

@@ -68,8 +68,8 @@ def exact():
     [
         ({}, False, 0.1),
         ({}, True, 0.1),
-        ({"filter.forgetting": 0.98}, False, 0.25),
-        ({"filter.process_noise": 0.002}, False, 0.35),
+        pytest.param({"filter.forgetting": 0.98}, False, 0.25, marks=pytest.mark.slow),
+        pytest.param({"filter.process_noise": 0.002}, False, 0.35, marks=[pytest.mark.slow, pytest.mark.optimised]),
     ],
 )
 def test_its_defaults_stay_near_the_exact_filter(exact, changes, scattered, error):

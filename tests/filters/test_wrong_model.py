@@ -86,6 +86,7 @@ def test_a_learned_background_leaves_the_search_as_it_was():
     np.testing.assert_allclose(np.median(estimates, axis=1), 0, atol=0.5)
 
 
+@pytest.mark.optimised
 def test_a_wrong_flow_is_reported_and_learned_noise_mends_it(capsys):
     keys = {"grid__shape": [24, 24], "run__steps": 150, "run__precision": "float32", "filter__kind": "local"}
     scenario = small(**keys, flow__period=200, flow__diffusivity=0.002, truth__flow_scale=1.3)

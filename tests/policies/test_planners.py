@@ -25,6 +25,8 @@ WIDER = {
 DOCS = (Path(__file__).parents[2] / "docs/api.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.optimised
+@pytest.mark.slow
 def test_scout_beats_ducb_at_one_cell_a_step_on_any_background():
     scenario = small(**WIDER, team__max_speed=1, run__steps=150, run__trials=6, run__precision="float32")
     table = jaxucb.summarize(jaxucb.run(scenario, ["scout", "ducb"]))
@@ -83,7 +85,7 @@ def test_a_policy_sees_the_horizon_the_ways_round_land_and_each_agents_disc(tmp_
 
         def step(self, memory, belief, situation):
             discs = sum(10**agent * (situation.footprint(38, agent)[1] > 0).sum() for agent in range(2))
-            rough = jnp.abs(belief.rough_std() - belief.std()).max() / situation.prior_std
+            rough = jnp.sqrt(jnp.mean((belief.rough_std() - belief.std()) ** 2)) / situation.prior_std
             seen = {"way": situation.distances(jnp.array([55]))[0, 77], "discs": 1.0 * discs, "rough": rough}
             return jaxucb.Decision(situation.positions, seen | {"horizon": situation.steps * situation.max_speed})
 
