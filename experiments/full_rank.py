@@ -10,7 +10,7 @@ command("run", "full-rank", "--set", "filter.kind=local", *PAPER_POLICIES, "--ou
 paper = jaxucb.load_results(out)
 
 training = jaxucb.load_scenario(scenario, {"run.seed": 1, "run.trials": 20})
-search = jaxucb.summarize(jaxucb.sweep(training, [4.5, 6, 8, 11, 15]))
+search = jaxucb.summarize(jaxucb.sweep(training, [3, 3.5, 4, 4.5, 5, 6, 8, 11, 15]))
 save_table(search[search.columns[:4]], out / "training.csv")
 beta = search["beta"][search["cumulative_regret"].idxmin()]
 best = jaxucb.run(jaxucb.load_scenario(scenario, {"policy.beta": beta}))
