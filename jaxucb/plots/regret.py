@@ -12,13 +12,14 @@ _SCORINGS = {"regret": "Occupied cells", "declared_regret": "Declared cells"}
 
 def regret_figure(results: xr.Dataset) -> Figure:
     figure = new_figure(11, 6.4)
-    axes = figure.subplots(2, 2, sharex=True)
+    axes = figure.subplots(2, 2)
     for (top, bottom), (name, title) in zip(axes.T, _SCORINGS.items(), strict=True):
         regret = results[name].transpose("policy", "trial", "step").astype(float)
         _curves(top, regret)
         _curves(bottom, regret.cumsum("step"))
-        top.set(title=title, ylabel="regret per step")
-        bottom.set(xlabel="step, on a logarithmic scale", ylabel="cumulative regret")
+        _stretch_the_start(top, results.sizes["step"])
+        top.set(title=title, xlabel="step, on a logarithmic scale", ylabel="regret per step")
+        bottom.set(xlabel="step", ylabel="cumulative regret")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
     note = f"Lines: mean of {results.sizes['trial']} trials. Bands: the middle half of the trials."
     if results.sizes["trial"] == 1:
@@ -30,7 +31,6 @@ def regret_figure(results: xr.Dataset) -> Figure:
 
 
 def _curves(axes: Axes, values: xr.DataArray) -> None:
-    """The search is over within the first few dozen steps, so those get most of the axis."""
     steps = np.arange(values.sizes["step"])
     for index, trials in enumerate(values):
         label, marker = policy_title(trials["policy"].item()), "o" if len(steps) == 1 else ""
@@ -38,9 +38,14 @@ def _curves(axes: Axes, values: xr.DataArray) -> None:
         axes.fill_between(
             steps, *np.quantile(trials.values, [0.25, 0.75], axis=0), color=colour(index), alpha=0.2, linewidth=0
         )
+    axes.locator_params("x", integer=True, min_n_ticks=1)
+    axes.grid(alpha=0.25)
+
+
+def _stretch_the_start(axes: Axes, steps: int) -> None:
+    """The search is over within the first few dozen steps, so those get most of the axis."""
     axes.set_xscale("function", functions=(lambda step: np.arcsinh(step / 5), lambda place: 5 * np.sinh(place)))
     marks = [0, *(mark for power in range(7) for mark in (2 * 10**power, 5 * 10**power, 10 ** (power + 1)))]
-    marks = [mark for mark in marks if mark <= len(steps)]
+    marks = [mark for mark in marks if mark <= steps]
     axes.set_xticks(marks[:: 1 + len(marks) // 11])
-    axes.set_xlim(0, len(steps))
-    axes.grid(alpha=0.25)
+    axes.set_xlim(0, steps)

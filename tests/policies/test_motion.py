@@ -76,6 +76,7 @@ def test_routes_are_the_shortest_ways_that_cut_no_corner():
     np.testing.assert_allclose(jax.jit(distances_by_water)(water, origins), expected, rtol=1e-6)
 
 
+@pytest.mark.optimised
 @pytest.mark.slow
 def test_slow_agents_go_round_land_on_250_000_cells(tmp_path):
     land = np.zeros((500, 500))
