@@ -21,16 +21,17 @@ Records = dict[str, np.ndarray]  # each shaped (lane, step, ...)
 def _segment(group: Group) -> int:
     """Steps between returns to the host, which report progress and notice Ctrl-C.
 
-    That does not depend on run.steps, so the last segment may overshoot. Costly steps make short segments.
+    That does not depend on run.steps, so the last segment may overshoot. Costly steps make short segments, but
+    each call maps its working memory afresh, so only the costliest go one at a time.
     """
     common, own, _ = group.setup.filter.footprint()
     numbers = common + group.width * own
-    return 25 if numbers < 5e6 else 5 if numbers < 5e7 else 1
+    return 25 if numbers < 5e6 else 5 if numbers < 2e8 else 1
 
 
 def signature_of(group: Group, policy: NamedPolicy, level: str, devices: Sequence[jax.Device]) -> Signature:
     leaves = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in group.inputs(group.lanes[:1]))
-    small = group.setup.filter.footprint().own < 2e6
+    small = sum(group.setup.filter.footprint()[:2]) < 2e6
     return Signature(policy, level, group.tree, leaves, group.batched, _segment(group), small, tuple(devices))
 
 
