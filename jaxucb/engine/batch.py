@@ -6,6 +6,7 @@ once: always the subspace basis, and also the covariance of a policy whose path 
 
 import dataclasses
 import functools
+import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,10 +14,11 @@ from typing import Any
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
-from jax.stages import Compiled, Lowered
+from jax.stages import Compiled, Traced
 
 from jaxucb.engine import runtime
 from jaxucb.engine.cache import cached
+from jaxucb.engine.fingerprint import whole_program
 from jaxucb.episode.algorithm import init_episode, run_segment
 from jaxucb.policies import BUILT_IN, NamedPolicy
 
@@ -51,22 +53,23 @@ class Program:
 
 @functools.lru_cache(maxsize=16)
 def compile_program(signature: Signature) -> Program:
-    """From the cache if it can be. A user's policy is always traced, and known there by its lowered program."""
+    """From the cache if it can be. A user's policy is always traced, and known there by its whole program."""
     options = runtime.compiler_options(signature.devices[0], signature.small)
 
     @functools.cache
-    def lowered() -> list[Lowered]:
+    def traced() -> list[Traced]:
         start, advance, state = batched_episode(signature)
         inputs = _on_devices(signature, signature.leaves, signature.batched)
-        return [start.lower(inputs), advance.lower(inputs, state, np.int32(0))]
+        return [start.trace(inputs), advance.trace(inputs, state, np.int32(0))]
 
     def compile() -> list[Compiled]:
-        return [part.compile(options or None) for part in lowered()]
+        return [part.lower().compile(options or None) for part in traced()]
 
     key = repr(dataclasses.replace(signature, policy=signature.policy.name))  # type: ignore[arg-type]
     if signature.policy not in BUILT_IN.values():
-        key = "".join(part.as_text() for part in lowered())
-        if "callback" in key:  # the Python that it calls is not in the text
+        whole = b"".join(map(whole_program, traced()))
+        key = hashlib.sha256(whole).hexdigest()
+        if b"callback" in whole:  # the Python that it calls is not in the text
             start, advance = compile()
             return Program(start, advance, signature)
     start, advance = cached(key + repr(options), signature.devices, compile)

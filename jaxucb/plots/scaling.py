@@ -7,7 +7,7 @@ from jaxucb.plots.style import colour, new_figure
 
 
 def scaling_figure(table: pd.DataFrame, exponents: pd.DataFrame) -> Figure:
-    figure, powers = new_figure(9.5, 3.9), exponents.set_index("filter")
+    figure, powers = new_figure(9.5, 4.5), exponents.set_index("filter")
     panels = {"time": ("ms_per_trial_step", "ms for one trial's step"), "memory": ("peak_mb", "peak memory, MB")}
     for axes, (measure, (column, label)) in zip(figure.subplots(1, 2), panels.items(), strict=True):
         for index, (kind, part) in enumerate(table[table["skipped"] == ""].groupby("filter", sort=False)):
@@ -15,5 +15,5 @@ def scaling_figure(table: pd.DataFrame, exponents: pd.DataFrame) -> Figure:
             axes.loglog(part["cells"], part[column], "o-", color=colour(index), label=f"{kind}{power}")
         axes.set(xlabel="cells, N", ylabel=label)
         axes.grid(alpha=0.25)
-        axes.legend()
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return figure
