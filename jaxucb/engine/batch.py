@@ -68,7 +68,7 @@ def compile_program(signature: Signature) -> Program:
     key = repr(dataclasses.replace(signature, policy=signature.policy.name))  # type: ignore[arg-type]
     if signature.policy not in BUILT_IN.values():
         whole = b"".join(map(whole_program, traced()))
-        key = hashlib.sha256(whole).hexdigest()
+        key += hashlib.sha256(whole).hexdigest()  # the text alone leaves out arguments that it does not use
         if b"callback" in whole:  # the Python that it calls is not in the text
             start, advance = compile()
             return Program(start, advance, signature)
