@@ -1,5 +1,7 @@
 """The command line. Commands import JAX only once their input has been checked."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -40,6 +42,9 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits 2 on bad input, 1 on a numerical or system failure, and 130 on Ctrl-C."""
+    # Imports make half a million objects that live to the end. Searching them for garbage takes a third of a small run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="jaxucb")
     except (InputError, NumericalError, OSError) as error:

@@ -22,12 +22,19 @@ def numerics(precision: str, device: jax.Device | None = None) -> Iterator[None]
 def compiler_options(device: jax.Device, small: bool = False) -> dict[str, Any]:
     """For a CPU. Unless its pass is left out, XLA drops the barriers of `arrays.stored` before it fuses.
 
-    Handing a short kernel to another core costs more than running it.
+    Handing a short kernel to another core costs more than running it. LLVM's costlier passes double the time to
+    compile, and their unrolled code runs no faster.
     """
     if device.platform != "cpu":
         return {}
     passes = "cse_barrier_expander" + ",cpu-parallel-task-assigner" * small
-    return {"xla_disable_hlo_passes": passes, "xla_cpu_enable_concurrency_optimized_scheduler": False}
+    return {
+        "xla_disable_hlo_passes": passes,
+        "xla_cpu_enable_concurrency_optimized_scheduler": False,
+        "xla_backend_optimization_level": 1,
+        "xla_llvm_disable_expensive_passes": True,
+        "xla_cpu_parallel_codegen_split_count": min(usable_cores(), 8),
+    } | ({"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 10) else {})
 
 
 def jit(function: Callable[..., Any], **how: Any) -> Callable[..., Any]:

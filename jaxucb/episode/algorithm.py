@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
@@ -11,6 +12,7 @@ from jaxucb.episode.scoring import Record, details, score, traffic
 from jaxucb.episode.setup import Setup
 from jaxucb.episode.team import Team, decide, init_team, learn
 from jaxucb.policies.base import Policy
+from jaxucb.world.sensor import Noise
 from jaxucb.world.truth import Pollution
 
 Trial = Int[Array, ""]
@@ -22,7 +24,7 @@ class State(NamedTuple):
 
 
 def episode_step(
-    setup: Setup, policy: Policy, level: str, trial: Trial, state: State, step: Step
+    setup: Setup, policy: Policy, level: str, trial: Trial, state: State, step: Step, noise: Noise
 ) -> tuple[State, Record]:
     """The loop is entered at Step 3, since the first positions come from the prior."""
     pollution, team = state
@@ -32,7 +34,7 @@ def episode_step(
     team, choice = decide(setup, policy, team, step, key)
 
     # Step 1: measure.
-    readings = setup.sensor.measure(pollution.field, team.positions, step, key)
+    readings = setup.sensor.measure(pollution.field, team.positions, noise)
 
     # Step 2: run the Kalman consensus filter.
     wiser, lesson = learn(setup, team, setup.sensor.clusters(readings), step, key)
@@ -55,4 +57,5 @@ def run_segment(
 ) -> tuple[State, Record]:
     """`length` steps from step `first`, with no return to the host."""
     steps = first + jnp.arange(length, dtype=jnp.int32)
-    return lax.scan(lambda state, step: episode_step(setup, policy, level, trial, state, step), state, steps)
+    noise = jax.vmap(setup.sensor.noise, (0, None))(steps, setup.trial_key(trial))  # far faster than step by step
+    return lax.scan(lambda state, now: episode_step(setup, policy, level, trial, state, *now), state, (steps, noise))

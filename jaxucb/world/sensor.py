@@ -21,6 +21,13 @@ class Readings(NamedTuple):
     precisions: Float[Array, "*slot"]
 
 
+class Noise(NamedTuple):
+    """What chance does to one step's readings, wherever they are taken."""
+
+    errors: Float[Array, "*step agent slot"]
+    kept: Bool[Array, "*step agent slot"] | None
+
+
 @pytree
 class Sensor:
     grid: Grid
@@ -51,15 +58,19 @@ class Sensor:
         cells, values, precisions = (part[..., self.tiles] for part in discs)
         return Readings(cells, values, precisions * jnp.broadcast_to(self.tiles >= 0, cells.shape))
 
-    def measure(
-        self, field: Float[Array, " cell"], positions: Int[Array, " agent"], step: Step, trial_key: RandomKey
-    ) -> Readings:
-        """Noisy readings, shaped (agent, slot)."""
-        cells, _, precisions = self.footprints(positions)
-        noise = normal(key_for(trial_key, step, Purpose.NOISE), cells.shape)
+    def noise(self, step: Step, trial_key: RandomKey) -> Noise:
+        shape, kept = self.within.shape, None
+        errors = jnp.sqrt(self.noise_variance)[:, None] * normal(key_for(trial_key, step, Purpose.NOISE), shape)
         if self.dropout is not None:
-            precisions *= uniform(key_for(trial_key, step, Purpose.DROPOUT), cells.shape) >= self.dropout
-        return Readings(cells, field[cells] + jnp.sqrt(self.noise_variance)[:, None] * noise, precisions)
+            kept = uniform(key_for(trial_key, step, Purpose.DROPOUT), shape) >= self.dropout
+        return Noise(errors, kept)
+
+    def measure(self, field: Float[Array, " cell"], positions: Int[Array, " agent"], noise: Noise) -> Readings:
+        """Shaped (agent, slot)."""
+        cells, _, precisions = self.footprints(positions)
+        return Readings(
+            cells, field[cells] + noise.errors, precisions if noise.kept is None else precisions * noise.kept
+        )
 
 
 def build_sensor(scenario: Scenario, grid: Grid, clustered: bool) -> Sensor:

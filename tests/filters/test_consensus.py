@@ -54,7 +54,7 @@ def test_a_reading_travels_no_further_than_the_rounds(rounds, float64):
     scenario = small(team__agents=5, network__graph="line", network__rounds=rounds)
     setup, key, step = build_setup(scenario, open_water((14, 11)), sequential=True), jax.random.key(0), jnp.int32(0)
     team = jax.jit(init_team, static_argnums=1)(setup, BUILT_IN["ducb"].policy, key)
-    readings = setup.sensor.measure(jnp.ones(154), jnp.array([12, 40, 70, 100, 140]), step, key)
+    readings = setup.sensor.measure(jnp.ones(154), jnp.array([12, 40, 70, 100, 140]), setup.sensor.noise(step, key))
     altered = readings._replace(values=readings.values.at[0].add(5))
     before, after = (
         jax.jit(learn)(setup, team, setup.sensor.clusters(given), step, key)[0].own for given in (readings, altered)
