@@ -13,7 +13,8 @@ from jax import lax
 import jaxucb
 from benchmarks.measure import RESULTS, save
 from jaxucb.data.sites import load_site
-from jaxucb.engine.runtime import jit, numerics, one_blas_thread, usable_cores
+from jaxucb.engine.quotas import usable_cores
+from jaxucb.engine.runtime import jit, numerics, one_blas_thread
 from jaxucb.episode.setup import Setup, build_setup
 from jaxucb.world.sensor import Readings
 

@@ -10,7 +10,8 @@ from jaxucb.errors import InputError, NumericalError
 from jaxucb.version import __version__
 
 if TYPE_CHECKING:
-    from jaxucb.analysis import summarize
+    from jaxucb.analysis.summary import summarize
+    from jaxucb.api.figures import plot_regret, plot_sweep
     from jaxucb.api.fit import fit
     from jaxucb.api.jobs import run, sweep
     from jaxucb.api.matrices import prior_covariance, transition_matrix
@@ -35,6 +36,8 @@ __all__ = [
     "fit",
     "load_results",
     "load_scenario",
+    "plot_regret",
+    "plot_sweep",
     "prior_covariance",
     "run",
     "save_scenario",
@@ -46,7 +49,8 @@ __all__ = [
 
 # Loaded on first use, so that help and scenario errors do not wait for JAX.
 _HOMES = {
-    "analysis": ["summarize"],
+    "analysis.summary": ["summarize"],
+    "api.figures": ["plot_regret", "plot_sweep"],
     "api.fit": ["fit"],
     "api.jobs": ["run", "sweep"],
     "api.matrices": ["prior_covariance", "transition_matrix"],

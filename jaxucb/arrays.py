@@ -36,6 +36,11 @@ def real(value: Any) -> Array:
     return value.astype(dtype) if isinstance(value, jax.Array) else jnp.asarray(np.asarray(value, dtype))
 
 
+def whole(value: Any) -> Array:
+    """Whole numbers from the host, as `real` does it."""
+    return jnp.asarray(np.asarray(value, np.int32))
+
+
 def stored(arrays: T) -> T:
     """Compute `arrays` once. XLA would fuse them into what reads them, and recompute them at every reading."""
     return jax.lax.optimization_barrier(arrays)

@@ -28,9 +28,11 @@ SIGNATURES = {
     "run": f"(scenario='paper', policies=('ducb',), record='regret', *, {JOB})",
     "sweep": f"(scenario='paper', beta=None, over=None, *, policies=('ducb',), record='regret', {JOB})",
     "tune": "(scenario='paper', keys=(), *, policy='ducb', iterations=10, pairs=14, max_memory=None, device=None, "
-    "progress=False)",
+    "progress=False, out=None, force=False)",
     "fit": "(log, scenario='paper', *, progress=False)",
     "summarize": "(results)",
+    "plot_regret": "(results)",
+    "plot_sweep": "(results)",
     "load_results": "(path)",
     "transition_matrix": "(scenario, k)",
     "prior_covariance": "(scenario)",
@@ -59,7 +61,7 @@ FLAGS = {
     "sweep": f"{RUN} --beta --over",
     "tune": f"{SIZE} {PLACE} --key --iterations --pairs",
     "fit": "--set --out --force",
-    "plot": "",
+    "plot": "--format",
     "bench": "--cells --filter --out --max-memory --device",
     "animate": "--policy --set --steps --seed --trial --frames --credit --out",
     "export": "--to --trial --policy",
@@ -89,8 +91,9 @@ def test_the_fields_of_answers_are_pinned():
     measures = [*regrets, "sources_tracked", "first_detection", "distance"]
     columns = ["policy", *(name + end for name in measures for end in ("", "_ci95"))]
     results = jaxucb.load_results(STORED)
-    assert list(jaxucb.summarize(results)) == columns
-    assert list(jaxucb.summarize(results.assign(coverage=results["regret"]))) == [*columns, "coverage", "coverage_ci95"]
+    late = [f"late_{what}{end}" for what in ("regret", "declared_regret") for end in ("", "_ci95")]
+    assert list(jaxucb.summarize(results)) == [*columns, *late, "final_steps", "late_steps"]
+    assert list(jaxucb.summarize(results.assign(coverage=results["regret"])))[15:17] == ["coverage", "coverage_ci95"]
 
 
 def test_the_flags_are_pinned():

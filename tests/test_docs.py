@@ -59,7 +59,7 @@ def test_the_mission_runs_from_the_file_to_the_tracks(cli):
 
 def shell_lines(page):
     blocks = "".join(re.findall(r"```sh\n(.*?)```", PAGES[page], re.DOTALL))
-    return [shlex.split(line) for line in re.findall(r"^(?:srun )?jaxucb (.*)", blocks, re.MULTILINE)]
+    return [shlex.split(line) for line in re.findall(r"^(?:srun \S+ )?jaxucb (.*)", blocks, re.MULTILINE)]
 
 
 @pytest.mark.parametrize("page", ["cli.md", "real-data.md"])

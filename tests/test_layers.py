@@ -4,7 +4,7 @@ from pathlib import Path
 import jaxucb
 
 UPWARD = [
-    *("version", "errors", "text", "arrays", "scenario", "world", "filters", "policies", "episode"),
+    *("version", "errors", "signals", "text", "arrays", "scenario", "world", "filters", "policies", "episode"),
     *("storage", "data", "analysis", "engine", "plots", "api", "cli"),
 ]
 

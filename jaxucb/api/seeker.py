@@ -159,7 +159,9 @@ class Seeker:
         """
         if self._scenario.flow.kind == "file" and self._step >= self._scenario.run.steps:
             raise InputError(f"The flow file was read for run.steps = {self._step} steps. Raise run.steps.")
-        readings = checked_readings(self._scenario, self._site.water, cells, values, noise_variance)
+        readings = checked_readings(
+            self._scenario, self._site.water, self._setup.filter.clustered, cells, values, noise_variance
+        )
         team = self._decided()
         if positions is not None:
             stands = checked_positions(positions, np.asarray(self._setup.motion.navigable), self._setup.agents)

@@ -1,6 +1,8 @@
 """`tune`."""
 
+import contextlib
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,11 +13,10 @@ from jaxtyping import Float
 
 from jaxucb.api.jobs import run
 from jaxucb.data.places import scale_of
-from jaxucb.engine.execution import Records, execute, program_for
 from jaxucb.engine.memory import parse_size
-from jaxucb.engine.planning import Lane, plan
 from jaxucb.engine.points import Sites
-from jaxucb.engine.progress import progress_bar
+from jaxucb.engine.progress import progress_bar, tell
+from jaxucb.engine.rounds import Rounds
 from jaxucb.engine.runtime import find_devices
 from jaxucb.engine.tuning import BRACKET, Vector, minimise
 from jaxucb.errors import InputError
@@ -26,6 +27,8 @@ from jaxucb.scenario import Scenario, ScenarioLike, known_key, limits, load_scen
 from jaxucb.scenario.conversion import restated
 from jaxucb.scenario.loading import FIELDS
 from jaxucb.scenario.relevance import idle
+from jaxucb.signals import stopping_on_sigterm
+from jaxucb.text import as_path
 
 _MOST_PAIRS = limits.SWEEP_POINTS // len(BRACKET)
 
@@ -69,12 +72,15 @@ def tune(
     max_memory: int | str | None = None,
     device: str | None = None,
     progress: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
 ) -> Tuned:
     """Minimise mean cumulative regret over the log schedule's scale and growth, and any further `keys`.
 
     For a policy that uses no beta, only the `keys` are tuned, which by default are its options.
 
     Each iteration runs `pairs` pairs of trials on a new seed. The scenario's own seed is kept for the report.
+    With `out`, finished trials are kept in that folder, and a repeated call continues from them. `force` starts afresh.
     """
     given = load_scenario(scenario)
     for name, count, most in (("iterations", iterations, limits.TUNING_ITERATIONS), ("pairs", pairs, _MOST_PAIRS)):
@@ -84,7 +90,7 @@ def tune(
     base, names = _starting_point(
         given, named.policy, [known_key(key) for key in ([keys] if isinstance(keys, str) else keys)]
     )
-    plain, site, *_ = sites.point(base, range(1))
+    plain = (point := sites.point(base, range(1))).scenario
     knobs = [_knob(plain, key) for key in dict.fromkeys(names)]
     budget = None if max_memory is None else parse_size(max_memory)
 
@@ -100,24 +106,25 @@ def tune(
             for side in candidates
             for pair, coordinates in enumerate(side)
         ]
-        totals = np.empty(len(points))
-
-        def keep(lanes: list[Lane], records: Records) -> None:
-            totals[[lane.point for lane in lanes]] = records["regret"].sum(axis=1, dtype=float)
-
-        for group in plan(points, "regret", 1, devices, budget):
-            execute(group, group.lanes, program_for(group, named, "regret", devices), keep, advance)
-        return totals.reshape(-1, pairs)
+        return rounds.totals(iteration, points, advance).reshape(-1, pairs)
 
     start = np.array([knob.coordinate(value_of(plain, knob.key)) for knob in knobs])
     low, high = np.sort([[knob.coordinate(knob.low), knob.coordinate(knob.high)] for knob in knobs]).T
-    with progress_bar("tuning", (len(BRACKET) + 2 * iterations) * pairs * plain.run.steps, progress) as advance:
-        best = values(minimise(regrets, start, low, high, iterations, pairs, given.run.seed))
-    tuned = load_scenario(base, restated(base, best, scale_of(site)))
-    reports = [run(one, [policy], max_memory=max_memory, device=device, progress=progress) for one in (given, tuned)]
-    return Tuned(
-        tuned, best, xr.concat(reports[::-1], "setting", join="outer").assign_coords(setting=["tuned", "start"])
-    )
+    how: dict[str, Any] = {"max_memory": max_memory, "device": device, "progress": progress}
+    with stopping_on_sigterm(), contextlib.ExitStack() as stack:
+        rounds, folder = Rounds(named, devices, budget), None if out is None else as_path(out, "out")
+        if folder:
+            search = {"keys": [knob.key for knob in knobs], "iterations": int(iterations), "pairs": int(pairs)}
+            done = stack.enter_context(rounds.kept_in(folder / "search", given, point, search, force))
+            tell([f"Resuming: {done} episodes are already done."], progress and done > 0)
+        with progress_bar("tuning", (len(BRACKET) + 2 * iterations) * pairs * plain.run.steps, progress) as advance:
+            best = values(minimise(regrets, start, low, high, iterations, pairs, given.run.seed))
+        tuned = load_scenario(base, restated(base, best, scale_of(point.site)))
+        reports = {
+            name: run(one, [policy], out=folder and folder / name, force=force, **how)
+            for name, one in (("tuned", tuned), ("start", given))
+        }
+    return Tuned(tuned, best, xr.concat(reports.values(), "setting", join="outer").assign_coords(setting=[*reports]))
 
 
 def _starting_point(scenario: Scenario, policy: Policy, keys: list[str]) -> tuple[Scenario, list[str]]:

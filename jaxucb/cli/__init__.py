@@ -9,6 +9,7 @@ import typer
 
 from jaxucb.cli import benchmarking, exporting, inspecting, optimising, running, viewing
 from jaxucb.errors import InputError, NumericalError
+from jaxucb.signals import stopping_on_sigterm
 from jaxucb.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -41,12 +42,13 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits 2 on bad input, 1 on a numerical or system failure, and 130 on Ctrl-C."""
+    """Exits 2 on bad input, 1 on a numerical or system failure, and 130 on Ctrl-C or SIGTERM."""
     # Imports make half a million objects that live to the end. Searching them for garbage takes a third of a small run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     try:
-        app(arguments, prog_name="jaxucb")
+        with stopping_on_sigterm():
+            app(arguments, prog_name="jaxucb")
     except (InputError, NumericalError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         bad_path = isinstance(error, FileNotFoundError | FileExistsError | NotADirectoryError | PermissionError)

@@ -1,6 +1,9 @@
 """Where a command writes."""
 
+import contextlib
 import hashlib
+import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from jaxucb.errors import InputError
@@ -19,3 +22,15 @@ def vacant(folder: Path, name: str, force: bool) -> Path:
     if (folder / name).exists() and not force:
         raise InputError(f"{folder / name} exists. Choose another --out, or pass --force to replace it.")
     return folder / name
+
+
+@contextlib.contextmanager
+def resumable(replaced: Callable[[], bool]) -> Iterator[None]:
+    """After an interruption, say how to go on. `replaced` tells whether --force has already cleared the old work."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        print(
+            f"Interrupted. The same command{' without --force' * replaced()} takes the job up again.", file=sys.stderr
+        )
+        raise

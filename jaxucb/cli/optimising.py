@@ -1,13 +1,14 @@
 """tune and fit."""
 
+import shutil
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import jaxucb
 from jaxucb.cli import options as o
-from jaxucb.cli.folders import default_folder, vacant
+from jaxucb.cli.folders import default_folder, resumable, vacant
 from jaxucb.scenario import value_of
 
 _VAGUE = 0.3  # relative standard error above which a fitted value is flagged
@@ -30,24 +31,20 @@ def tune(
 ) -> None:
     """Optimise the beta schedule, report on a held-out seed, and write tuned.toml."""
     loaded = o.scenario_from(scenario, settings, trials=trials, steps=steps, seed=seed)
-    path = vacant(out or default_folder("tune", loaded, key, policy, iterations, pairs), "tuned.toml", force)
-    from jaxucb.analysis import paired
+    out = out or default_folder("tune", loaded, key, policy, iterations, pairs)
+    unfinished = out / "unfinished-tuning"
+    path = vacant(out, "tuned.toml", force or (unfinished / "search/job.json").exists())
+    from jaxucb.analysis.summary import paired
     from jaxucb.cli.output import print_table
     from jaxucb.storage.reports import save_table
 
-    tuned = jaxucb.tune(
-        loaded,
-        key or (),
-        policy=policy,
-        iterations=iterations,
-        pairs=pairs,
-        max_memory=max_memory,
-        device=device,
-        progress=True,
-    )
+    how: dict[str, Any] = {"iterations": iterations, "pairs": pairs, "max_memory": max_memory, "device": device}
+    with resumable(lambda: force and (unfinished / "search/job.json").exists()):
+        tuned = jaxucb.tune(loaded, key or (), policy=policy, progress=True, out=unfinished, force=force, **how)
     jaxucb.save_scenario(tuned.scenario, path)
     summary = jaxucb.summarize(tuned.results)
     save_table(summary, path.with_name("tuned.csv"))
+    shutil.rmtree(unfinished)
     for name, value in tuned.values.items():
         print(f"{name} = {value:.4g}")
     print_table(summary, f"On {loaded.run.trials} trials of seed {loaded.run.seed}, which tuning never saw:")

@@ -1,5 +1,6 @@
-"""What the commands print and write."""
+"""The tables and figures that the commands print and write."""
 
+import itertools
 import math
 from pathlib import Path
 from typing import Any
@@ -7,21 +8,24 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from jaxucb.analysis import paired, summarize, swept_keys, verdict
+from jaxucb.analysis.summary import paired, summarize, swept_keys
+from jaxucb.analysis.verdicts import SEED, Verdict, at_their_best, is_setting, totals_of, unmoved, verdicts
 from jaxucb.plots.regret import regret_figure
-from jaxucb.plots.style import save_figure
+from jaxucb.plots.style import FORMATS, save_figure
 from jaxucb.plots.sweep import sweep_figure
 from jaxucb.storage.reports import save_table
 
 _MOST_TIES = 20  # that are spelled out
-_HEADINGS = {
-    "cumulative_regret": "cumulative regret",
-    "cumulative_declared_regret": "declared",
-    "final_regret": "final regret",
-    "sources_tracked": "sources tracked",
-    "coverage": "coverage",
-    "regret_difference": "cumulative regret",
-    "declared_regret_difference": "declared",
+_WINDOWS = ("final_steps", "late_steps")
+_HEADINGS = {  # measure: its two lines
+    "cumulative_regret": ("cumulative", "regret"),
+    "cumulative_declared_regret": ("cumulative", "declared"),
+    "final_regret": ("final regret", "last {final_steps} steps"),
+    "late_regret": ("late regret", "last {late_steps} steps"),
+    "sources_tracked": ("sources tracked", "last {final_steps} steps"),
+    "coverage": ("", "coverage"),
+    "regret_difference": ("difference in", "regret"),
+    "declared_regret_difference": ("difference in", "declared"),
 }
 
 
@@ -32,16 +36,24 @@ def print_table(table: pd.DataFrame, title: str) -> None:
         digits = max(0, 1 - math.floor(math.log10(margin)))
         return f"{mean:.{digits}f} +- {margin:.{digits}f}" if digits < 7 else f"{mean:.3g} +- {margin:.2g}"
 
-    shown = table[[name for name in table if f"{name}_ci95" not in table and not name.endswith("_ci95")]].astype(str)
-    for name, heading in _HEADINGS.items():
-        if name in table:
-            shown[heading] = list(map(cell, table[name], table[f"{name}_ci95"]))
-    widths = {name: 2 + max(len(name), *map(len, shown[name])) for name in shown}
-    print(f"\n{title}\n{shown.to_string(index=False, col_space=widths)}")
+    spans = {name: sorted({table[name].min(), table[name].max()}) for name in _WINDOWS if name in table}
+    windows = {name: " to ".join(map(str, span)) for name, span in spans.items()}
+    labels = [name for name in table if not (f"{name}_ci95" in table or name.endswith("_ci95") or name in windows)]
+    columns = [["", name, *map(str, table[name])] for name in labels] + [
+        [
+            top,
+            bottom.format(**windows).replace("last 1 steps", "last step"),
+            *map(cell, table[name], table[f"{name}_ci95"]),
+        ]
+        for name, (top, bottom) in _HEADINGS.items()
+        if name in table
+    ]
+    padded = [[text.rjust(2 + max(map(len, column))) for text in column] for column in columns]
+    print(f"\n{title}", *map("".join, zip(*padded, strict=True)), sep="\n")
 
 
-def report(results: xr.Dataset, folder: Path) -> None:
-    """Write and print the tables, and draw the figure."""
+def report(results: xr.Dataset, folder: Path, format: str = "png") -> None:
+    """Write and print the tables. Draw the figure in that format, and in any other in which the folder has it."""
     summary = summarize(results)
     save_table(summary, folder / "summary.csv")
     trials = results.sizes["trial"]
@@ -49,29 +61,54 @@ def report(results: xr.Dataset, folder: Path) -> None:
     if results.sizes["policy"] > 1:
         differences = paired(results)
         save_table(differences, folder / "paired.csv")
-        print_table(differences, "Paired differences:")
+        if not any(map(is_setting, swept_keys(results))):
+            print_table(differences, "Paired differences:")
     if results.attrs.get("optimum", "exact") != "exact":
         print("\nThe optimum under policy.separation is greedy, so regret can be negative.")
     if "assignment_capped" in results and (capped := int((results["assignment_capped"] > 0).sum())):
         print(f"\nThe Jacobi assignment stopped at policy.max_iterations on {capped} steps.")
     if swept_keys(results):
-        _print_verdicts(results)
-        save_figure(sweep_figure(results), folder / "sweep.png")
-    else:
-        save_figure(regret_figure(results), folder / "regret.png")
+        _report_sweep(results, folder)
+    name, figure = ("sweep", sweep_figure(results)) if swept_keys(results) else ("regret", regret_figure(results))
+    for path in (folder / f"{name}.{ending}" for ending in FORMATS):
+        if path.suffix[1:] == format or path.exists():
+            save_figure(figure, path)
+    if "seconds" in results.attrs:
+        print(f"\nComputing these results took {results.attrs['seconds']:.1f} s.")
     print(f"\nWrote {folder}")
 
 
-def _print_verdicts(results: xr.Dataset) -> None:
-    def spell(point: dict[str, Any]) -> str:
-        return ", ".join(f"{key} = {value}" for key, value in point.items())
+def _report_sweep(results: xr.Dataset, folder: Path) -> None:
+    keys, totals = [key for key in swept_keys(results) if key != SEED], totals_of(results)
+    for policy, key in itertools.product(results["policy"].values, keys):
+        same = unmoved(totals.sel(policy=policy), key)
+        if len(same) == 2:
+            print(f"\nFor {policy}, {key} made no difference to any trial's regret, occupied or declared.")
+        elif same == ["regret"]:
+            print(f"\nFor {policy}, {key} changed only the declared regret.")
+    if not any(map(is_setting, keys)):
+        if keys:
+            print("\nThe swept keys describe the task, so none of their values is better than another.")
+        return
+    found = verdicts(results)
+    for condition, group in itertools.groupby((one for one in found if one.best), lambda one: one.condition):
+        print(f"\nWith {_spell(condition)}:" if condition else "")
+        for verdict in group:
+            _print_verdict(verdict, "  " * bool(condition))
+    save_table(table := at_their_best(found), folder / "best.csv")
+    if results.sizes["policy"] > 1:
+        print_table(table, f"Each policy at its own best setting, and its paired difference from {found[0].policy}:")
+    print("\nSettings were chosen on the same trials that score them, which flatters them. Confirm on another --seed.")
 
-    for policy in results["policy"].values:
-        if found := verdict(results, policy):
-            print(f"\nBest for {policy}: {spell(found.best)}, with cumulative regret {found.regret:.4g}.")
-            tied, more = "; ".join(map(spell, found.tied[:_MOST_TIES])), len(found.tied[_MOST_TIES:])
-            print(f"Statistically tied with it: {tied or 'none'}{f'; and {more} more' if more else ''}.")
-            for key in found.flat:
-                print(f"{key} made no difference to any trial.")
-            for key in found.at_edge:
-                print(f"The best {key} lies at the edge of the range. A wider one may hold a better value.")
+
+def _spell(values: dict[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in values.items())
+
+
+def _print_verdict(verdict: Verdict, indent: str) -> None:
+    regret = verdict.totals["regret"].mean().item()
+    tied, more = "; ".join(map(_spell, verdict.tied[:_MOST_TIES])), len(verdict.tied[_MOST_TIES:])
+    print(f"{indent}Best for {verdict.policy}: {_spell(verdict.best)}, with cumulative regret {regret:.4g}.")
+    print(f"{indent}Statistically tied with it: {tied or 'none'}{f'; and {more} more' if more else ''}.")
+    for key, way in verdict.beyond.items():
+        print(f"{indent}The best {key} lies at the edge of the range. A {way} value may be better.")

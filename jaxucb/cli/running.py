@@ -1,6 +1,5 @@
 """reproduce, run and sweep."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +7,7 @@ from typer import Option
 
 import jaxucb
 from jaxucb.cli import options as o
-from jaxucb.cli.folders import default_folder
+from jaxucb.cli.folders import default_folder, resumable
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario, load_scenario
 
@@ -98,18 +97,14 @@ def _launch(
     axes: dict[str, Any],
     **how: Any,
 ) -> None:
-    from jaxucb.cli.output import report
-    from jaxucb.engine import hosts
-
     policies, record = policies or ["ducb"], record.lower()
-    out = out or default_folder(command, scenario, policies, record, axes)
-    job = getattr(jaxucb, command)
-    try:
-        results = job(scenario, **axes, policies=policies, record=record, out=out, progress=True, **how)
-    except KeyboardInterrupt:
-        # Until a forced job stores its first chunk, the folder still holds the old results.
-        drop = " without --force" if how["force"] and not (out / "results.nc").exists() else ""
-        print(f"Interrupted. The same command{drop} takes the job up again.", file=sys.stderr)
-        raise
+    folder = out or default_folder(command, scenario, policies, record, axes)
+    # Until a forced job stores its first chunk, the folder still holds the old results.
+    with resumable(lambda: how["force"] and not (folder / "results.nc").exists()):
+        from jaxucb.cli.output import report
+        from jaxucb.engine import hosts
+
+        job = getattr(jaxucb, command)
+        results = job(scenario, **axes, policies=policies, record=record, out=folder, progress=True, **how)
     if hosts.is_leader():
-        report(results, out)
+        report(results, folder)

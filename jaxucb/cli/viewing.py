@@ -14,11 +14,17 @@ from jaxucb.scenario import ScenarioLike, from_toml
 from jaxucb.scenario.loading import PATH_KEYS, Results
 
 
-def plot(folder: Annotated[Path, Argument(metavar="DIR", help="A folder with results.nc.")]) -> None:
+def plot(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A folder with results.nc.")],
+    format: Annotated[str, Option(metavar="png|pdf|svg", help="Of the figure.")] = "png",
+) -> None:
     """Redraw the figure and tables from stored results."""
     from jaxucb.cli.output import report
+    from jaxucb.plots.style import FORMATS
 
-    report(jaxucb.load_results(folder), folder if folder.is_dir() else folder.parent)
+    if (ending := format.lower().lstrip(".")) not in FORMATS:
+        raise InputError(f"--format must be one of {', '.join(FORMATS)}, not {format}.")
+    report(jaxucb.load_results(folder), folder if folder.is_dir() else folder.parent, ending)
 
 
 def animate(
@@ -50,7 +56,12 @@ def animate(
     from jaxucb.plots.animation import save_gif, snapshot_figure
     from jaxucb.plots.film import record_film
     from jaxucb.plots.style import save_figure
+    from jaxucb.policies import find_policy
+    from jaxucb.policies.options import check_options
 
+    # A stored job's options may be those of its other policies, and have been checked.
+    typed = {key.split(".", 2)[2] for key in o.overrides(settings) if key.startswith("policy.options.")}
+    check_options(loaded.policy.options if isinstance(source, str) else typed, [find_policy(policy or "ducb").policy])
     out = out or default_folder("animate", loaded, policy, trial)
     film = record_film(loaded, policy or "ducb", trial, frames, progress=True, legacy=legacy)
     save_figure(snapshot_figure(film, credit), out / "snapshots.png")

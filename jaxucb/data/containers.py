@@ -17,6 +17,7 @@ from jaxucb.data.tables import find_table, read_matrix, read_sheet
 from jaxucb.errors import InputError
 from jaxucb.scenario import limits
 from jaxucb.storage.archives import DAMAGE
+from jaxucb.storage.netcdf import open_netcdf
 from jaxucb.text import existing_file
 
 _DIMENSIONS = ("time", "row", "column")
@@ -81,11 +82,11 @@ def _through_extra(path: Path, kind: str, extra: str, engine: str, options: dict
 
 def _netcdf(file: Path, magic: bytes) -> xr.Dataset:
     # The C library reads the lost end of a classic file as zeros. SciPy's reader notices.
-    engine = "scipy" if magic[:4] in (b"CDF\x01", b"CDF\x02") else "netcdf4"
+    classic = magic[:4] in (b"CDF\x01", b"CDF\x02")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the metadata of variables that are never used
         try:
-            dataset = xr.open_dataset(file, engine=engine, **_RAW)
+            dataset = xr.open_dataset(file, engine="scipy", **_RAW) if classic else open_netcdf(file, **_RAW)
         except (*DAMAGE, IndexError, TypeError):
             dataset = None
     if dataset is not None and magic.startswith(b"CDF\x05"):

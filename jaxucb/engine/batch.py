@@ -14,7 +14,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
-from jax.stages import Compiled, Traced
+from jax.stages import Compiled, Lowered, Traced
 
 from jaxucb.engine import runtime
 from jaxucb.engine.cache import cached
@@ -57,17 +57,17 @@ def compile_program(signature: Signature) -> Program:
     options = runtime.compiler_options(signature.devices[0], signature.small)
 
     @functools.cache
-    def traced() -> list[Traced]:
+    def traced() -> list[tuple[Traced, Lowered]]:
         start, advance, state = batched_episode(signature)
         inputs = _on_devices(signature, signature.leaves, signature.batched)
-        return [start.trace(inputs), advance.trace(inputs, state, np.int32(0))]
+        return [(part, part.lower()) for part in (start.trace(inputs), advance.trace(inputs, state, np.int32(0)))]
 
     def compile() -> list[Compiled]:
-        return [part.lower().compile(options or None) for part in traced()]
+        return [lowered.compile(options or None) for _, lowered in traced()]
 
     key = repr(dataclasses.replace(signature, policy=signature.policy.name))  # type: ignore[arg-type]
     if signature.policy not in BUILT_IN.values():
-        whole = b"".join(map(whole_program, traced()))
+        whole = b"".join(whole_program(*part) for part in traced())
         key += hashlib.sha256(whole).hexdigest()  # the text alone leaves out arguments that it does not use
         if b"callback" in whole:  # the Python that it calls is not in the text
             start, advance = compile()

@@ -11,7 +11,8 @@ import os
 import pickle
 import platform
 import re
-import tempfile
+import subprocess
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -29,7 +30,13 @@ from jaxucb.storage.atomic import replacing
 _MOST_FILES = 300
 _ENABLED = "jax_enable_compilation_cache"
 # The first is about LLVM tuning hints, which are no features. The second is moot: the key holds JAX's version.
-_FALSE_ALARM = re.compile(rb"Target machine feature \+prefer-no-|Assume version compatibility")
+_FALSE_ALARMS = "Target machine feature +prefer-no-", "Assume version compatibility"
+_SIEVE = """
+import os, sys
+for line in sys.stdin.buffer:
+    if not any(alarm.encode() in line for alarm in sys.argv[1:]):
+        os.write(2, line)
+"""
 _lock = threading.Lock()  # the settings and the file descriptor belong to the whole process
 
 
@@ -116,15 +123,16 @@ def _without_jaxs_cache() -> Iterator[None]:
 def _without_false_alarms() -> Iterator[None]:
     """Drop the complaints that XLA makes on every load.
 
-    They are written by C++ straight to the file descriptor. Every other line is passed on.
+    They are written by C++ straight to the file descriptor. Every other line is passed on by a process of its own,
+    so the last words of a crash are too.
     """
-    with tempfile.TemporaryFile() as log:
+    sieve = [sys.executable, "-I", "-S", "-c", _SIEVE, *_FALSE_ALARMS]
+    with subprocess.Popen(sieve, stdin=subprocess.PIPE, start_new_session=True) as process:
+        assert process.stdin
         original = os.dup(2)
-        os.dup2(log.fileno(), 2)
+        os.dup2(process.stdin.fileno(), 2)
         try:
             yield
         finally:
             os.dup2(original, 2)
             os.close(original)
-            log.seek(0)
-            os.write(2, b"".join(line for line in log if not _FALSE_ALARM.search(line)))

@@ -1,7 +1,7 @@
 """Gathering chunks into the labelled Dataset. docs/results.md describes it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,17 @@ def _filled(shape: Sequence[int], dtype: np.dtype[Any]) -> np.ndarray:
     return np.full(shape, np.nan if dtype.kind == "f" else -1, dtype)
 
 
+def episodes_of(results: xr.Dataset) -> Iterator[tuple[int, int, int, dict[str, np.ndarray]]]:
+    """Undoes `Collector.dataset`. For each point and policy: their numbers, the count of trials, and the records."""
+    *swept, _, _, _ = results["regret"].dims
+    arrays = {name: results[name].values for name in VARIABLES if name in results}
+    for point, place in enumerate(np.ndindex(*(results.sizes[name] for name in swept))):
+        trials = int(np.isfinite(arrays["regret"][place][0, :, 0]).sum())
+        for policy in range(results.sizes["policy"]):
+            records = {name: array[place] if name in _TRUTH else array[place][policy] for name, array in arrays.items()}
+            yield point, policy, trials, {name: values[:trials] for name, values in records.items()}
+
+
 class Collector:
     """Holds arrays shaped (point, policy, trial, step, ...). Smaller points are padded with -1 or NaN."""
 
@@ -51,7 +62,7 @@ class Collector:
     def add(self, policy: int, lanes: Sequence[tuple[int, int]], records: Mapping[str, np.ndarray]) -> None:
         for name, values in records.items():
             if name in _BELIEF and self._separate and values.ndim == 3:  # one belief that all agents share
-                values = np.repeat(values[:, :, None], records["position"].shape[2], axis=2)
+                values = np.repeat(values[:, :, None], self._points[lanes[0][0]].scenario.team.agents, axis=2)
             array = self._room_for(name, values)
             for (point, trial), lane in zip(lanes, values, strict=True):
                 array[point, 0 if name in _TRUTH else policy, trial][tuple(map(slice, lane.shape))] = lane

@@ -19,7 +19,12 @@ Allowed = Bool[np.ndarray, "*grid"]
 
 
 def checked_readings(
-    scenario: Scenario, water: Allowed, cells: ArrayLike, values: ArrayLike, noise_variance: ArrayLike | None
+    scenario: Scenario,
+    water: Allowed,
+    clustered: bool,
+    cells: ArrayLike,
+    values: ArrayLike,
+    noise_variance: ArrayLike | None,
 ) -> Readings:
     """Shaped (1, cluster, slot)."""
     where, what = _numbers(cells, "cells"), _numbers(values, "values")
@@ -32,7 +37,7 @@ def checked_readings(
         raise InputError("A value is infinite or above 1e30. Use NaN for a missing reading.")
     present = ~np.isnan(what)
     parts = _cells(where[present], water, "cells"), what[present], 1 / _noise(scenario, noise_variance, what)[present]
-    if scenario.filter.kind != "local":
+    if not clustered:
         slots = np.arange(len(parts[0]))[None]
     else:
         places = np.stack(np.divmod(parts[0], water.shape[1]), axis=1)

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax.extend.core import Literal
-from jax.stages import Traced
+from jax.stages import Lowered, Traced
 
 from jaxucb.arrays import Step, plain_array
 from jaxucb.engine.planning import Group
@@ -31,14 +31,14 @@ def fingerprint(policy: Policy, groups: Sequence[Group], device: jax.Device) -> 
     for group in {group.structure: group for group in groups}.values():
         with numerics(group.scenario.run.precision, device):
             traced = jax.jit(decision).trace(group.setup, np.int32(0), np.int32(0))
-            digest.update(whole_program(traced))
+            digest.update(whole_program(traced, traced.lower()))
     return f"jaxucb {__version__}, JAX {jax.__version__}, {device.platform}:{digest.hexdigest()[:16]}"
 
 
-def whole_program(traced: Traced) -> bytes:
+def whole_program(traced: Traced, lowered: Lowered) -> bytes:
     """Its lowered text, and the values of its constants."""
     tables = (np.asarray(plain_array(table)).tobytes() for table in _constants(traced.jaxpr))
-    return b"".join([traced.lower().as_text().encode(), *tables])
+    return b"".join([lowered.as_text().encode(), *tables])
 
 
 def _constants(program: Any) -> Iterator[Any]:

@@ -5,8 +5,10 @@ import functools
 import itertools
 import json
 import os
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -15,22 +17,25 @@ import xarray as xr
 from jaxucb.engine import hosts
 from jaxucb.engine.dataset import Collector
 from jaxucb.engine.execution import Records, execute, program_for
-from jaxucb.engine.fingerprint import fingerprint
-from jaxucb.engine.identity import describe_job
+from jaxucb.engine.identity import Request
 from jaxucb.engine.memory import parse_size
-from jaxucb.engine.planning import Group, Lane, Point, demoted_points, filter_notes, plan
+from jaxucb.engine.planning import Group, Lane, Point, demoted_points, filter_notes, plan, sized_for
 from jaxucb.engine.points import Axis, make_points, point_notes
 from jaxucb.engine.progress import progress_bar, tell
+from jaxucb.engine.resuming import Inheritance, collect_chunks, inherit
 from jaxucb.engine.runtime import find_devices
 from jaxucb.episode.scoring import LEVELS
 from jaxucb.errors import InputError
-from jaxucb.policies import BUILT_IN, NamedPolicy, PolicyLike, find_policy
+from jaxucb.policies import NamedPolicy, PolicyLike, find_policy
 from jaxucb.policies.options import check_options
 from jaxucb.scenario import ScenarioLike, load_scenario, to_toml
+from jaxucb.signals import stopping_on_sigterm
 from jaxucb.storage.checkpoints import Folder, Job, began_in_version_1
 from jaxucb.storage.results import FORMAT_VERSION, load_results
 from jaxucb.text import as_path
 from jaxucb.version import __version__
+
+Episode = tuple[int, int, int]  # policy, point and trial
 
 
 def run_job(
@@ -44,6 +49,7 @@ def run_job(
     device: str | None,
     progress: bool,
 ) -> xr.Dataset:
+    began = saved = time.monotonic()
     if level not in LEVELS:
         raise InputError(f"record must be one of {', '.join(LEVELS)}, not {level!r}.")
     scenario, policies = load_scenario(source), _find_policies(given)
@@ -56,53 +62,67 @@ def run_job(
         {name for point in points for name in point.scenario.policy.options}, [one.policy for one in policies]
     )
     progress = progress and hosts.is_leader()
-    notes = point_notes(points)
-    tell(notes, progress)
+    tell(notes := point_notes(points), progress)
     groups = plan(points, level, len(policies), devices, budget)
-    # This traces a user's policy, so a slip in it shows now, and not after the others have run.
-    origins = {
-        one.name: "built-in" if one in BUILT_IN.values() else fingerprint(one.policy, groups, devices[0])
-        for one in policies
-    }
-    job = describe_job(scenario, axes, origins, level, [point.site for point in points])
-    job["demoted"] = demoted_points(groups)
-    folder = None if out is None else Folder(as_path(out, "out"), job)
+    request = Request(scenario, axes, points, groups, policies, devices[0], {"record": level})
+    request.job |= {"demoted": demoted_points(groups)} | ({"legacy lattice": True} if legacy else {})
+    folder = None if out is None else Folder(as_path(out, "out"), request)
     collector = Collector(points, [policy.name for policy in policies])
 
-    with contextlib.ExitStack() as stack:
+    def keep(policy: int, lanes: list[Lane], records: Records) -> None:
+        nonlocal saved
+        if folder:
+            folder.save_chunk(policy, lanes, records, (time.monotonic() - saved) * hosts.is_leader())
+            saved = time.monotonic()
+        collector.add(policy, lanes, records)
+
+    with stopping_on_sigterm(), contextlib.ExitStack() as stack:
+        # Only the leader looks at the folder. On a network file system the others might see an older one.
+        results, old = None, Inheritance(0, set(), request.job["demoted"])
         with hosts.together():
             if folder and hosts.is_leader():
                 stack.enter_context(folder.claim(force))
-                if jax.process_count() > 1:
-                    folder.begin()
-        # Every host looks before any writes, so all agree on what is left to do.
-        with hosts.together():
-            finished = folder.finished() if folder else None
-            for chunk in folder.saved_chunks() if folder and finished is None else ():
-                collector.add(*chunk)
-        if finished is not None:
-            made_by = finished.attrs.get("jaxucb_version")
+                results = folder.finished()
+                if results is None or not request.adds_nothing_to(json.loads(results.attrs["job"])):
+                    results, old = None, inherit(folder, results, request, collector)
+                    request.job["demoted"] = old.demoted
+                    if jax.process_count() > 1:
+                        folder.begin()
+        stamp = folder.stamp if folder else None
+        left, stamp, demoted, done = hosts.from_leader((results is None, stamp, old.demoted, [*collector.done]))
+        if results is not None:
+            made_by = results.attrs.get("jaxucb_version")
             tell([f"{out} already holds this job, as jaxucb {made_by} ran it. --force runs it again."], progress)
-            tell([note for note in finished.attrs.get("inferred", "").splitlines() if note not in notes], progress)
-            return finished
-        with hosts.together():
-            if folder and (began := folder.demoted()) not in (None, job["demoted"]):
-                groups, job["demoted"] = plan(points, level, len(policies), devices, budget, began), began
-            tell(choices := filter_notes(groups), progress)
-            _compute(groups, policies, level, devices, collector, folder, progress)
-        with hosts.together():
-            if hosts.is_leader():
-                if folder and jax.process_count() > 1:
-                    _gather(folder, collector, len(policies) * sum(len(group.lanes) for group in groups))
-                results = collector.dataset({axis.name: axis.labels for axis in axes})
-                tell(warnings := collector.warnings(), progress)
-                results.attrs = _provenance(job, points, groups, devices, [*notes, *choices, *warnings])
+            tell([note for note in results.attrs.get("inferred", "").splitlines() if note not in notes], progress)
+        if left:
+            with hosts.together():
                 if folder:
-                    results.attrs["jaxucb_version"] = ", ".join(sorted({__version__, *folder.versions}))
-                    folder.finish(results)
-                return results
-    assert out is not None
-    return load_results(out)
+                    folder.stamp = stamp
+                if demoted != demoted_points(groups):
+                    groups = plan(points, level, len(policies), devices, budget, demoted)
+                tell(choices := filter_notes(groups), progress)
+                _compute(
+                    groups,
+                    policies,
+                    level,
+                    devices,
+                    {(policy, point, trial) for policy, point, trial in done},
+                    keep,
+                    progress,
+                )
+            with hosts.together():
+                if hosts.is_leader():
+                    if folder and jax.process_count() > 1:
+                        _gather(folder, request, collector, len(policies) * sum(len(one.lanes) for one in groups))
+                    results = collector.dataset({axis.name: axis.labels for axis in axes})
+                    tell(warnings := collector.warnings(), progress)
+                    results.attrs = _provenance(request.job, points, groups, devices, [*notes, *choices, *warnings])
+                    results.attrs["jaxucb_version"] = ", ".join(sorted({__version__, *old.versions}))
+                    results.attrs["seconds"] = round(old.seconds + time.monotonic() - began, 3)
+                    if folder:
+                        folder.finish(results)
+        mark = hosts.from_leader("" if results is None else _mark(results))
+        return results if results is not None else _await_results(as_path(out, "out"), mark)
 
 
 def _find_policies(given: PolicyLike | Sequence[PolicyLike]) -> list[NamedPolicy]:
@@ -118,39 +138,53 @@ def _compute(
     policies: list[NamedPolicy],
     level: str,
     devices: list[jax.Device],
-    collector: Collector,
-    folder: Folder | None,
+    done: Collection[Episode],
+    keep: Callable[[int, list[Lane], Records], None],
     progress: bool,
 ) -> None:
     """Run this host's share of the lanes that are not done."""
     dealt, work = itertools.count(), []
     for index, group in itertools.product(range(len(policies)), groups):
         # Lanes are dealt out, not chunks, since hosts with different memory plan different chunks.
-        left = [lane for lane in group.lanes if (index, *lane) not in collector.done]
-        work.append((index, group, [lane for lane in left if next(dealt) % jax.process_count() == jax.process_index()]))
+        left = [lane for lane in group.lanes if (index, *lane) not in done]
+        if mine := [lane for lane in left if next(dealt) % jax.process_count() == jax.process_index()]:
+            work.append((index, sized_for(group, len(mine), devices), mine))
 
-    def keep(index: int, lanes: list[Lane], records: Records) -> None:
-        if folder:
-            folder.save_chunk(index, lanes, records)
-        collector.add(index, lanes, records)
-
-    tell([f"Resuming: {len(collector.done)} episodes are already done."], progress and bool(collector.done))
+    tell([f"Resuming: {len(done)} episodes are already done."], progress and bool(done))
     total = sum(len(lanes) * group.scenario.run.steps for _, group, lanes in work)
-    work = [part for part in work if part[2]]
     with progress_bar("running", total, progress) as advance, ThreadPoolExecutor(1) as compiler:
+
+        def on_steps(count: int) -> None:
+            advance(count)
+            hosts.check_on_the_others()
+
         ahead = None
         for turn, (index, group, lanes) in enumerate(work):
             program = ahead.result() if ahead else program_for(group, policies[index], level, devices)
             for later, other, _ in work[turn + 1 : turn + 2]:  # compiled while this one runs
                 ahead = compiler.submit(program_for, other, policies[later], level, devices)
-            execute(group, lanes, program, functools.partial(keep, index), advance)
+            execute(group, lanes, program, functools.partial(keep, index), on_steps)
 
 
-def _gather(folder: Folder, collector: Collector, expected: int) -> None:
-    for chunk in folder.saved_chunks():
-        collector.add(*chunk)
-    if len(collector.done) < expected:
-        raise InputError(f"Other hosts' chunks are missing from {folder.path}. All hosts must share that folder.")
+def _gather(folder: Folder, request: Request, collector: Collector, expected: int) -> None:
+    for _ in hosts.until_visible(folder.path):
+        collect_chunks(folder, request, collector)
+        if len(collector.done) == expected:
+            return
+    raise InputError(f"Other hosts' chunks are missing from {folder.path}. All hosts must share that folder.")
+
+
+def _mark(results: xr.Dataset) -> str:
+    """Tells these results from the ones that they replace."""
+    return f"{results.attrs.get('seconds')} {results.attrs['job']}"
+
+
+def _await_results(folder: Path, mark: str) -> xr.Dataset:
+    for _ in hosts.until_visible(folder):
+        with contextlib.suppress(InputError, OSError):
+            if _mark(results := load_results(folder)) == mark:
+                return results
+    raise InputError(f"The job is finished, but this host cannot see its results in {folder}.")
 
 
 def _provenance(
@@ -164,7 +198,6 @@ def _provenance(
         "filter": ", ".join(dict.fromkeys(group.filter for group in groups)),
         "optimum": "approximate: greedy under policy.separation" if separated else "exact",
         "inferred": "\n".join(notes),
-        "jaxucb_version": __version__,
         "jax_version": jax.__version__,
         "device": f"{jax.process_count() * len(devices)} x {devices[0].platform} ({devices[0].device_kind})",
         "device_version": devices[0].client.platform_version,

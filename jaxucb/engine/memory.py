@@ -1,12 +1,11 @@
 """How much memory a job needs, and how much there is."""
 
 import re
-from pathlib import Path
 from typing import NamedTuple
 
 import jax
-import psutil
 
+from jaxucb.engine.quotas import free_host_memory
 from jaxucb.episode.setup import Setup
 from jaxucb.errors import InputError
 
@@ -52,21 +51,6 @@ def needs(setup: Setup, level: str, steps: int) -> Needs:
     constants = sum(leaf.nbytes for leaf in jax.tree.leaves(setup))
     shared = number * (_COPIES * common + 60 * cells) + constants
     return Needs(shared, number * (lane + 2 * steps * step), number * steps * step)
-
-
-def free_host_memory(groups: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> int:
-    """What the machine has free, or less if a container or a Slurm job sets a limit."""
-    free, used = psutil.virtual_memory().available, psutil.Process().memory_info().rss
-    for line in membership.read_text().splitlines() if membership.exists() else []:
-        _, controllers, path = line.split(":", 2)
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        root, name = (groups / "memory", "memory.limit_in_bytes") if controllers else (groups, "memory.max")
-        for group in (Path(path.lstrip("/")), *Path(path.lstrip("/")).parents):
-            limit = root / group / name
-            if limit.is_file() and (text := limit.read_text().strip()).isdigit():
-                free = min(free, int(text) - used)
-    return max(free, 0)
 
 
 def host_budget() -> int:

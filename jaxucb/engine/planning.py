@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxucb.engine import memory
-from jaxucb.engine.runtime import numerics, usable_cores
+from jaxucb.engine.quotas import usable_cores
+from jaxucb.engine.runtime import numerics
 from jaxucb.episode.setup import Setup, build_setup
 from jaxucb.errors import InputError
 from jaxucb.filters import choose_filter, filter_note
@@ -49,6 +50,7 @@ class Group:
     changes: dict[int, dict[int, Any]] = field(default_factory=dict)
     lanes: list[Lane] = field(default_factory=list)
     demoted: bool = False
+    budget: int = 0  # bytes
     width: int = 0  # lanes in a chunk
     threads: int = 1  # chunks that run at once
 
@@ -116,9 +118,7 @@ def plan(
         if key not in groups:
             _require_room(group, episodes, devices, budget)  # now, not after thousands more points
         groups.setdefault(key, group).add(number, group.leaves, trials)
-    for group in groups.values():
-        _size_chunks(group, devices, budget)
-    return list(groups.values())
+    return [sized_for(replace(group, budget=budget), len(group.lanes), devices) for group in groups.values()]
 
 
 def demoted_points(groups: Sequence[Group]) -> list[int]:
@@ -161,13 +161,15 @@ def _require_room(group: Group, episodes: int, devices: Sequence[jax.Device], bu
         )
 
 
-def _size_chunks(group: Group, devices: Sequence[jax.Device], budget: int) -> None:
-    on_cpu, lanes, (shared, per_lane, _) = devices[0].platform == "cpu", len(group.lanes), group.needs
+def sized_for(group: Group, lanes: int, devices: Sequence[jax.Device]) -> Group:
+    """The group with chunks that suit so many of its lanes."""
+    on_cpu, threads, (shared, per_lane, _) = devices[0].platform == "cpu", 1, group.needs
     if on_cpu and len(devices) == 1:  # small matrices keep cores busier as separate chunks than as one
-        group.threads = max(1, min(usable_cores(), lanes // _LEAST_PER_THREAD, budget // (shared + per_lane)))
-    fitting = (budget // (_sharing(devices) * group.threads) - shared) // per_lane
+        threads = max(1, min(usable_cores(), lanes // _LEAST_PER_THREAD, group.budget // (shared + per_lane)))
+    fitting = (group.budget // (_sharing(devices) * threads) - shared) // per_lane
     if on_cpu and group.filter == "local":  # its trials share little, and one at a time stays in the cache
         fitting = 1
-    share = math.ceil(lanes / (jax.process_count() * group.threads * len(devices)))
+    share = math.ceil(lanes / (threads * len(devices)))
     widths = [width for width in _WIDTHS["cpu" if on_cpu else "gpu"] if width <= fitting]
-    group.width = len(devices) * min(widths, key=lambda width: math.ceil(share / width) * (width + _SHARED_COST))
+    width = min(widths, key=lambda width: math.ceil(share / width) * (width + _SHARED_COST))
+    return replace(group, width=len(devices) * width, threads=threads)

@@ -2,13 +2,13 @@
 
 import contextlib
 import functools
-import os
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
 from threadpoolctl import ThreadpoolController
 
+from jaxucb.engine.quotas import usable_cores
 from jaxucb.errors import InputError
 
 
@@ -68,7 +68,3 @@ def find_devices(kind: str | None) -> list[jax.Device]:
         return find_devices(kind)
     advice = "" if kind == "cpu" else " A GPU needs the cuda or cuda13 extra and a driver. --device cpu needs neither."
     raise InputError(f"JAX finds no {kind or 'default'} device here: {reason.rstrip('.')}.{advice}")
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

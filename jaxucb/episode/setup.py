@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, UInt32
 
-from jaxucb.arrays import RandomKey, Scalar, pytree, real
+from jaxucb.arrays import RandomKey, Scalar, pytree, real, whole
 from jaxucb.filters import build_filter
 from jaxucb.filters.base import Filter
 from jaxucb.policies.options import Options, build_options
@@ -68,11 +68,11 @@ def build_setup(scenario: Scenario, site: Site, *, sequential: bool) -> Setup:
         schedule=build_schedule(scenario, int(site.water.sum())),
         separation=real(policy.separation) if policy.separation > 1 else None,  # distinct cells are 1 apart
         options=build_options(scenario),
-        steps=jnp.asarray(np.int32(scenario.run.steps)),
+        steps=whole(scenario.run.steps),
         length_scale=real(scenario.prior.length_scale),
         raster=build_raster(scenario, np.asarray(motion.navigable).reshape(site.shape)),
         network=build_network(scenario, grid) if scenario.networked else None,
-        rounds=None if rounds == "exact" else jnp.int32(rounds),
-        jacobi_cap=jnp.int32(policy.max_iterations) if policy.assignment == "jacobi" else None,
+        rounds=None if rounds == "exact" else whole(rounds),
+        jacobi_cap=whole(policy.max_iterations) if policy.assignment == "jacobi" else None,
         seed=jnp.asarray(np.uint32(scenario.run.seed)),
     )

@@ -10,7 +10,7 @@ import numpy as np
 from jax.scipy.linalg import block_diag
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxucb.arrays import RandomKey, Scalar, normal, pytree, real, static
+from jaxucb.arrays import RandomKey, Scalar, normal, pytree, real, static, whole
 from jaxucb.scenario import Scenario
 from jaxucb.world.grid import Grid
 
@@ -114,6 +114,6 @@ def build_prior(scenario: Scenario, grid: Grid) -> Prior:
         grid,
         real(rows[:, : kept[0].max() + 1]),
         real(columns[:, : kept[1].max() + 1]),
-        jnp.asarray(kept, jnp.int32),
+        whole(kept),
         real(np.sqrt(variances)),
     )

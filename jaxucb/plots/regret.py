@@ -5,14 +5,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxucb.plots.style import colour, new_figure, policy_title
+from jaxucb.plots.style import colour, line_style, policy_title
 
 _SCORINGS = {"regret": "Occupied cells", "declared_regret": "Declared cells"}
 
 
 def regret_figure(results: xr.Dataset) -> Figure:
-    figure = new_figure(11, 6.4)
-    axes = figure.subplots(2, 2)
+    figure = Figure((11, 6.4))  # laid out by hand, since a layout engine draws everything twice
+    legend_rows = -(-results.sizes["policy"] // 6)
+    margins = {"left": 0.08, "right": 0.98, "bottom": 0.12, "top": 0.94 - 0.04 * legend_rows}
+    axes = figure.subplots(2, 2, gridspec_kw=margins | {"hspace": 0.26, "wspace": 0.2})
     for (top, bottom), (name, title) in zip(axes.T, _SCORINGS.items(), strict=True):
         regret = results[name].transpose("policy", "trial", "step").astype(float)
         _curves(top, regret)
@@ -20,7 +22,7 @@ def regret_figure(results: xr.Dataset) -> Figure:
         _stretch_the_start(top, results.sizes["step"])
         top.set(title=title, xlabel="step, on a logarithmic scale", ylabel="regret per step")
         bottom.set(xlabel="step", ylabel="cumulative regret")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="upper center", ncols=6, frameon=False)
     note = f"Lines: mean of {results.sizes['trial']} trials. Bands: the middle half of the trials."
     if results.sizes["trial"] == 1:
         note = "One trial."
@@ -34,11 +36,20 @@ def _curves(axes: Axes, values: xr.DataArray) -> None:
     steps = np.arange(values.sizes["step"])
     for index, trials in enumerate(values):
         label, marker = policy_title(trials["policy"].item()), "o" if len(steps) == 1 else ""
-        axes.plot(steps, trials.values.mean(axis=0), color=colour(index), linewidth=1.6, label=label, marker=marker)
+        axes.plot(
+            steps,
+            trials.values.mean(axis=0),
+            color=colour(index),
+            linewidth=1.6,
+            linestyle=line_style(index),
+            label=label,
+            marker=marker,
+        )
         axes.fill_between(
             steps, *np.quantile(trials.values, [0.25, 0.75], axis=0), color=colour(index), alpha=0.2, linewidth=0
         )
     axes.locator_params("x", integer=True, min_n_ticks=1)
+    axes.ticklabel_format(axis="y", scilimits=(-3, 5))
     axes.grid(alpha=0.25)
 
 

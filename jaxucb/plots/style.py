@@ -1,11 +1,14 @@
 """What all figures share."""
 
 from pathlib import Path
+from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from jaxucb.storage.atomic import replacing
 
+FORMATS = ("png", "pdf", "svg")
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _TITLES = {
@@ -26,6 +29,11 @@ def colour(index: int) -> str:
     return _COLOURS[index % len(_COLOURS)]
 
 
+def line_style(index: int) -> str:
+    """Tells apart the lines that share a colour."""
+    return ("-", "--", ":")[index // len(_COLOURS) % 3]
+
+
 def literal(text: object) -> str:
     """Text that matplotlib neither reads as mathematics nor hides from a legend."""
     shown = f"{text:g}" if isinstance(text, float) else str(text)
@@ -41,5 +49,8 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    with replacing(path) as temporary:
-        figure.savefig(temporary, dpi=110)
+    """In PDF and SVG, text stays text, in fonts that publishers accept. The same figure gives the same bytes."""
+    undated: Any = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix)
+    settings: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "jaxucb"}
+    with replacing(path) as temporary, rc_context(settings):
+        figure.savefig(temporary, dpi=110, metadata=undated)

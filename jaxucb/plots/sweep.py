@@ -1,86 +1,149 @@
-"""Final regret against the swept keys."""
+"""Cumulative regret against the swept keys."""
 
 import itertools
+import math
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.transforms import ScaledTranslation
 
-from jaxucb.analysis import interval, swept_keys, total
-from jaxucb.plots.style import colour, literal, new_figure, policy_title
+from jaxucb.analysis.summary import interval, swept_keys, total
+from jaxucb.analysis.verdicts import SEED, Verdict, is_setting, verdicts
+from jaxucb.plots.scales import Scale, scale_of
+from jaxucb.plots.style import colour, line_style, literal, new_figure, policy_title
 
 _SCORINGS = {"regret": "cumulative regret, occupied cells", "declared_regret": "cumulative regret, declared cells"}
-_SEED = "run.seed"  # has no best value
 _MOST_PANELS = 24
-_MOST_TICKS = 16
+_DODGE = 2, 6  # the fewest and the most points between the intervals of neighbouring policies
+_WIDTH = 300  # of a panel of curves in points, roughly
 
 
 def sweep_figure(results: xr.Dataset) -> Figure:
     """Curves with intervals for one key. For more, a heat map of the first two at each value of the rest."""
     keys = swept_keys(results)
-    results = results.sortby([key for key in keys if results[key].dtype.kind in "if"] or "trial")
-    if len(keys) == 1:
-        figure = new_figure(11, 4.2)
-        for axes, (name, label) in zip(figure.subplots(1, 2), _SCORINGS.items(), strict=True):
-            _curves(axes, total(results, name), keys[0], label)
-        return figure
-
-    means, others = total(results).mean("trial"), ["policy", *keys[2:]]
-    panels = list(itertools.product(*(results[key].values for key in others)))
-    shown, columns = panels[:_MOST_PANELS], min(len(panels), 3)
-    rows = -(-len(shown) // columns)
-    scale = Normalize(means.min().item(), means.max().item())  # one for all panels, so that they compare
-    figure = new_figure(5.6 * columns, 4.4 * rows)
-    for index, values in enumerate(shown):
-        axes = figure.add_subplot(rows, columns, index + 1)
-        _heat_map(axes, means.sel(dict(zip(others, values, strict=True))), keys[0], keys[1], scale)
-        rest = (f"{key} = {literal(value)}" for key, value in zip(others[1:], values[1:], strict=True))
-        axes.set_title(", ".join([policy_title(values[0]), *rest]))
-    if len(panels) > len(shown):
-        figure.suptitle(f"The first {len(shown)} of {len(panels)} panels. summary.csv has every value.")
+    scales = [scale_of(key, results[key].values, named=key == SEED) for key in keys[:2]]
+    if len(keys) > 1:
+        return _heat_maps(results, keys, *scales)
+    figure = new_figure(11, 4.4)
+    for axes, (name, label) in zip(figure.subplots(1, 2), _SCORINGS.items(), strict=True):
+        _curves(axes, total(results, name), scales[0])
+        axes.set_ylabel(label)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
+    note = (
+        f"Means of {results.sizes['trial']} trials with 95 % intervals." if results.sizes["trial"] > 1 else "One trial."
+    )
+    note += " A ring marks the lowest." * is_setting(keys[0]) + " Policies are nudged apart." * (
+        results.sizes["policy"] > 1
+    )
+    figure.supxlabel(note, fontsize="small", color="0.35")
     return figure
 
 
-def _ticks(values: np.ndarray) -> tuple[range, list[str]]:
-    places = range(0, len(values), -(-len(values) // _MOST_TICKS))
-    return places, [literal(values.tolist()[place]) for place in places]
-
-
-def _curves(axes: Axes, totals: xr.DataArray, key: str, label: str) -> None:
-    """Values are spaced evenly, since a sweep often spans decades, zero and names."""
-    means, margins = interval(totals)
-    for index, policy in enumerate(totals["policy"].values):
-        mean, margin = means.sel(policy=policy).values, np.nan_to_num(margins.sel(policy=policy).values)
-        axes.errorbar(
-            range(len(mean)), mean, margin, fmt="o-", capsize=3, color=colour(index), label=policy_title(policy)
-        )
-        if key != _SEED:
-            axes.plot(mean.argmin(), mean.min(), "o", markersize=13, fillstyle="none", color=colour(index))
-    axes.set_xticks(*_ticks(totals[key].values))
-    if 0 < 10 * means.min() < means.max():
+def _curves(axes: Axes, totals: xr.DataArray, scale: Scale) -> None:
+    means, margins = (part.fillna(0).transpose("policy", ...).values[:, scale.order] for part in interval(totals))
+    places, numeric = scale.places[scale.order], scale.numeric[scale.order]
+    scale.apply(axes, "x")
+    low, high = (means - margins).min(), (means + margins).max()
+    if low > 0 and means.max() > 10 * means.min() and low > means.min() / 10:  # no interval may fall off the axis
         axes.set_yscale("log")
         axes.yaxis.set(
-            major_locator=LogLocator(subs=(1, 2, 5)),
+            major_locator=LogLocator(subs=(1, 2, 5) if high < 1e4 * low else (1,)),
             major_formatter=StrMethodFormatter("{x:g}"),
             minor_formatter=NullFormatter(),
         )
-    axes.set(xlabel=key, ylabel=label)
-    axes.grid(alpha=0.25, which="both")
-    axes.legend(title="mean, 95 % interval" + ("" if key == _SEED else "; lowest ringed"), title_fontsize="small")
+    dodge = np.clip(_WIDTH * scale.narrowest / (len(means) + 0.5), *_DODGE)
+    for index, (policy, mean, margin) in enumerate(zip(totals["policy"].values, means, margins, strict=True)):
+        inches = dodge / 72 * (index - (len(means) - 1) / 2)
+        nudged = axes.transData + ScaledTranslation(inches, 0, axes.figure.dpi_scale_trans)
+        style: dict[str, Any] = {"color": colour(index), "transform": nudged}
+        axes.errorbar(places, mean, margin, fmt="o", markersize=4, capsize=2, label=policy_title(policy), **style)
+        axes.plot(places[numeric], mean[numeric], linewidth=1.2, linestyle=line_style(index), **style)
+        if is_setting(scale.key) and np.ptp(mean) > 0:
+            axes.plot(places[mean.argmin()], mean.min(), "o", markersize=11, fillstyle="none", **style)
+    axes.update_datalim([(places[0], low), (places[-1], high)])  # nudged artists do not count by themselves
+    axes.margins(x=0.04 + 0.012 * len(means))
+    axes.autoscale_view()
+    axes.grid(alpha=0.25)
 
 
-def _heat_map(axes: Axes, means: xr.DataArray, across: str, up: str, scale: Normalize) -> None:
-    values = means.transpose(up, across).values
-    image = axes.imshow(values, origin="lower", aspect="auto", cmap="viridis_r", norm=scale)
-    axes.figure.colorbar(image, label=_SCORINGS["regret"])
-    if values.size <= 100:
-        for (row, column), value in np.ndenumerate(values):
-            shade = "white" if scale(value) > 0.5 else "black"
-            weight = "bold" if value == values.min() and _SEED not in (across, up) else "normal"
-            axes.text(column, row, f"{value:.4g}", ha="center", va="center", color=shade, weight=weight, size="small")
-    axes.set_xticks(*_ticks(means[across].values))
-    axes.set_yticks(*_ticks(means[up].values))
-    axes.set(xlabel=across, ylabel=up)
+def _heat_maps(results: xr.Dataset, keys: list[str], across: Scale, up: Scale) -> Figure:
+    (means, margins), others, found = interval(total(results)), ["policy", *keys[2:]], verdicts(results)
+    panels = list(itertools.product(*(results[key].values.tolist() for key in others)))
+    shown, columns = panels[:_MOST_PANELS], min(len(panels), 3)
+    rows, low, high = -(-len(shown) // columns), means.min().item(), means.max().item()
+    shades = (LogNorm if 0 < 10 * low < high else Normalize)(low, high)  # one for all panels, so that they compare
+    figure = new_figure(5.2 * columns + 1.4, 4.2 * rows + 0.4)
+    for index, values in enumerate(shown):
+        axes, panel = figure.add_subplot(rows, columns, index + 1), dict(zip(others, values, strict=True))
+        mean, margin = (
+            part.sel(panel).transpose(up.key, across.key).isel({up.key: up.order, across.key: across.order})
+            for part in (means, margins)
+        )
+        across.apply(axes, "x")
+        up.apply(axes, "y")
+        mesh = axes.pcolormesh(across.edges(), up.edges(), mean.values, cmap="viridis_r", norm=shades)
+        if mean.size <= 120:
+            _label_cells(axes, mean, margin, across, up, shades, [one for one in found if one.best], panel)
+        rest = (f"{literal(key)} = {literal(value)}" for key, value in zip(others[1:], values[1:], strict=True))
+        axes.set_title(", ".join([policy_title(values[0]), *rest]))
+    figure.colorbar(mesh, ax=figure.axes, label=_SCORINGS["regret"], aspect=25 * rows)
+    note = "Means are rounded to their 95 % intervals."
+    if any(one.best for one in found):
+        conditions = ", ".join(map(literal, found[0].condition))
+        note += (
+            f"\nBoxed: the best{f' for each {conditions}' if conditions else ''}. Starred: statistically tied with it."
+        )
+    if len(panels) > len(shown):
+        note += f"\nThe first {len(shown)} of {len(panels)} panels. summary.csv has every value."
+    figure.supxlabel(note, fontsize="small", color="0.35")
+    return figure
+
+
+def _label_cells(
+    axes: Axes,
+    means: xr.DataArray,
+    margins: xr.DataArray,
+    across: Scale,
+    up: Scale,
+    shades: Normalize,
+    found: list[Verdict],
+    panel: dict[str, Any],
+) -> None:
+    widths = np.diff(across.forward(across.edges()))
+    for (row, column), mean in np.ndenumerate(means.values):
+        here = panel | {up.key: means[up.key].values[row], across.key: means[across.key].values[column]}
+        mine = [one for one in found if one.policy == panel["policy"] and one.condition.items() <= here.items()]
+        best = any(one.best.items() <= here.items() for one in mine)
+        tied = any(point.items() <= here.items() for one in mine for point in one.tied)
+        text, shade = (
+            rounded(mean, margins.values.item(row, column)) + "*" * tied,
+            "white" if shades(mean) > 0.5 else "black",
+        )
+        axes.text(
+            across.middles()[column],
+            up.middles()[row],
+            text,
+            ha="center",
+            va="center",
+            color=shade,
+            size="small",
+            weight="bold" if best else "normal",
+            rotation=90 * (widths[column] / widths.sum() < len(text) / 50),
+            bbox={"fill": False, "edgecolor": shade, "pad": 2} if best else None,
+        )
+
+
+def rounded(mean: float, margin: float) -> str:
+    """The mean, down to the margin's first digit."""
+    if not margin > 0:
+        return f"{mean:.3g}"
+    digits = -math.floor(math.log10(margin))
+    if digits > 5 or abs(mean) >= 1e7:
+        return f"{mean:.{min(max(digits + math.floor(math.log10(abs(mean) or 1)), 0), 6)}e}"
+    digits = max(digits, -math.floor(math.log10(abs(mean) or 1)))  # a mean below its margin keeps one digit
+    return f"{round(mean, digits):.{max(digits, 0)}f}"

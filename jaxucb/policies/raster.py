@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int
 
-from jaxucb.arrays import pytree
+from jaxucb.arrays import pytree, whole
 from jaxucb.scenario import Scenario
 
 
@@ -50,4 +50,4 @@ def build_raster(scenario: Scenario, navigable: Bool[np.ndarray, "row column"]) 
     stretches = [np.append(part[:-1:stride], part[-1]) for part in np.array_split(path, team.agents)]
     lengths = np.array([len(stretch) for stretch in stretches])
     parts = np.concatenate(stretches), lengths.cumsum() - lengths, lengths - 1, scan.max_dwell
-    return Raster(*(jnp.asarray(part, jnp.int32) for part in parts))
+    return Raster(*(whole(part) for part in parts))

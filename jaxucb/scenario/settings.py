@@ -129,7 +129,7 @@ class Team(Section):
 
 class Prior(Section):
     mean: Annotated[Finite | str, WordOrPath] = setting(
-        0.0, 'a finite number, "learned", or the path of a field, or a reported position'
+        0.0, 'a finite number, "learned", the path of a field, or a reported position'
     )
     mean_variable: Text = setting("", "a variable or column name")
     variance: Annotated[Variance | Auto, Plain] = setting(2.0, "a number from 1e-30 to 1e+30")

@@ -1,106 +1,125 @@
-"""An output folder: the job that it belongs to, and the chunks that are finished."""
+"""An output folder: the job that it belongs to, and the work that is finished.
+
+A job may grow. Nothing that the smaller job stored is touched until the larger one's results.nc replaces it. Chunks
+count points and policies as the job did that wrote them, so job.json lists those jobs under "earlier".
+"""
 
 import contextlib
 import hashlib
 import json
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
-import filelock
 import numpy as np
 import xarray as xr
 
 from jaxucb.errors import InputError, check_format
-from jaxucb.scenario import from_toml, value_of
-from jaxucb.scenario.loading import FIELDS, files_of
 from jaxucb.storage import results
 from jaxucb.storage.archives import read_archive, write_archive
 from jaxucb.storage.atomic import write_text
+from jaxucb.storage.locks import holding
+from jaxucb.storage.netcdf import open_netcdf
 from jaxucb.version import __version__
 
 FORMAT_VERSION = 2
 Job = dict[str, Any]  # JSON that says what is computed, but not where or in which chunks
-Chunk = tuple[int, list[tuple[int, int]], dict[str, np.ndarray]]  # policy, (point, trial) pairs, records
-_REPORTS = ("summary.csv", "paired.csv", "regret.png", "sweep.png")
+_REPORTS = ("summary.csv", "paired.csv", "best.csv", "regret.png", "sweep.png")
+_DRAWINGS = ("regret.pdf", "regret.svg", "sweep.pdf", "sweep.svg", "animation.gif", "snapshots.png")
 # Everything that a job may leave, so that none of it is mistaken for the next job's.
-_PRODUCTS = (results.NAME, *_REPORTS, "animation.gif", "snapshots.png")
+_PRODUCTS = (results.NAME, *_REPORTS, *_DRAWINGS)
 OWN_NAMES = ("job.json", *_PRODUCTS)
 
 
+class Wanted(Protocol):
+    """The job that is to be in the folder."""
+
+    job: Job
+
+    def differences(self, stored: Job) -> list[str]:
+        """Why the stored job is neither this one nor a part of it."""
+
+    def adds_nothing_to(self, stored: Job) -> bool: ...
+
+
+class Chunk(NamedTuple):
+    job: Job
+    policy: int
+    lanes: list[tuple[int, int]]  # point and trial
+    records: dict[str, np.ndarray]
+    seconds: float
+    version: str
+
+
 class Folder:
-    def __init__(self, path: Path, job: Job) -> None:
-        self.path, self._job = path, job
+    def __init__(self, path: Path, wanted: Wanted) -> None:
+        self.path, self._wanted = path, wanted
         self._chunks, self._manifest = path / "chunks", path / "job.json"
         self._replacing = False  # what the folder holds is to go, but is still there
-        self.versions: set[str] = set()  # of jaxucb, in the saved chunks that were read
+        self.stamp: str | None = None  # of job.json on this job's chunks, once it has begun
 
     @contextlib.contextmanager
     def claim(self, force: bool) -> Iterator[None]:
-        """Hold the folder for this job. The system frees the lock if the process is killed."""
+        """Hold the folder for this job."""
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is a file. The output needs a folder.")
         self.path.mkdir(parents=True, exist_ok=True)
-        try:
-            lock = filelock.FileLock(self.path / ".lock").acquire(timeout=0)
-        except filelock.Timeout:
-            raise InputError(f"Another job is writing to {self.path}. Wait, or choose another --out.") from None
-        with lock:
+        with holding(self.path):
             self._replacing = force
             if not force:
                 self._require_own()
             yield
 
-    def begin(self) -> None:
+    def begin(self) -> str:
         """Clear what `force` replaces. Left until there is something to store, a job that fails loses nothing."""
-        if self._replacing:
-            self._clear()
-            self._replacing = False
-        if not self._manifest.exists():
-            write_text(self._manifest, json.dumps({"format_version": FORMAT_VERSION, **self._job}, indent=1))
+        if self.stamp is None:
+            if self._replacing:
+                self._clear()
+                self._replacing = False
+            manifest = {"format_version": FORMAT_VERSION, **self._wanted.job}
+            jobs = self.unfinished()
+            self.stamp = next((stamp for stamp, job in list(jobs.items())[-1:] if job == manifest), None)
+            if self.stamp is None:
+                manifest |= {"earlier": jobs} if jobs else {}
+                write_text(self._manifest, json.dumps(manifest, indent=1))
+                self.stamp = _stamp(manifest)
+        return self.stamp
 
-    def demoted(self) -> list[int] | None:
-        """The points that began on the local filter for lack of memory, or None if the job has not begun."""
-        if self._replacing or not self._manifest.exists():
-            return None
-        return json.loads(self._manifest.read_bytes()).get("demoted", [])
+    def unfinished(self) -> dict[str, Job]:
+        """The jobs that may have chunks here, by their stamps. Each holds those before it."""
+        if self._replacing or not (self._manifest.exists() and any(self._chunks.glob("[0-9]*.npz"))):
+            return {}
+        manifest = json.loads(self._manifest.read_bytes())
+        stamp = _stamp(manifest)
+        return manifest.pop("earlier", {}) | {stamp: manifest}
 
     def finished(self) -> xr.Dataset | None:
-        """The whole result, if it is there and can be read."""
+        """The results of this job or of a smaller one, if they are there and can be read."""
         with contextlib.suppress(InputError):
             return None if self._replacing else results.load_results(self.path)
         return None
 
-    def save_chunk(self, policy: int, lanes: list[Any], records: dict[str, np.ndarray]) -> None:
-        self.begin()
-        header = {
-            "format_version": FORMAT_VERSION,
-            "jaxucb_version": __version__,
-            "job": self._stamp(),
-            "policy": policy,
-            "lanes": lanes,
-        }
-        write_archive(self._chunks / f"{policy}-{lanes[0][0]}-{lanes[0][1]}-{len(lanes)}.npz", header, records)
+    def save_chunk(self, policy: int, lanes: list[Any], records: dict[str, np.ndarray], seconds: float = 0) -> None:
+        stamp = self.begin()
+        header = {"format_version": FORMAT_VERSION, "jaxucb_version": __version__, "job": stamp}
+        header |= {"policy": policy, "lanes": lanes, "seconds": seconds}
+        name = f"{policy}-{lanes[0][0]}-{lanes[0][1]}-{stamp[:8]}-{len(lanes)}.npz"
+        write_archive(self._chunks / name, header, records)
 
     def saved_chunks(self) -> Iterator[Chunk]:
         """The chunks that are whole and belong to this job. Any other is left out, and so computed again."""
-        if self._replacing or not self._manifest.exists():
-            return
-        stamp = self._stamp()
-        for path in sorted(self._chunks.glob("[0-9]*.npz")):
+        jobs = self.unfinished()
+        for path in sorted(self._chunks.glob("[0-9]*.npz")) if jobs else ():
             with contextlib.suppress(InputError):
                 header, records = read_archive(path)
-                if header.get("job") == stamp:
-                    self.versions.add(header.get("jaxucb_version", __version__))
-                    yield header["policy"], [tuple(lane) for lane in header["lanes"]], records
+                if job := jobs.get(header.get("job", "")):
+                    lanes, version = [tuple(lane) for lane in header["lanes"]], header.get("jaxucb_version")
+                    yield Chunk(job, header["policy"], lanes, records, header.get("seconds", 0), version or __version__)
 
     def finish(self, dataset: xr.Dataset) -> None:
+        self.begin()
         results.save_results(dataset, self.path)
         self._drop_chunks()
-
-    def _stamp(self) -> str:
-        return hashlib.sha256(json.dumps(json.loads(self._manifest.read_bytes())).encode()).hexdigest()
 
     def _drop_chunks(self) -> None:
         for pattern in ("[0-9]*-*-*-*.npz", ".partial-*"):
@@ -119,7 +138,8 @@ class Folder:
         remedy = "Choose another --out, or pass --force to replace it."
         if (self.path / results.NAME).exists() or any(self._chunks.glob("[0-9]*.npz")):
             if differences := self._differences():
-                raise InputError(f"{self.path} holds a different job ({differences}). {remedy}")
+                growth = "A job can only gain trials, policies and swept values."
+                raise InputError(f"{self.path} holds a different job ({differences}). {growth} {remedy}")
             return
         written = self._manifest.exists() and _is_manifest(self._manifest)
         if written and not self._differences():
@@ -130,60 +150,48 @@ class Folder:
         self._manifest.unlink(missing_ok=True)  # a job that stored nothing has nothing to lose
 
     def _differences(self) -> str:
-        """In words, how the job that is already here differs from this one."""
-        stored = []
+        """In words, why this job cannot take over the work that is here."""
+        begun = None
         try:
             if self._manifest.exists():
-                stored.append(json.loads(self._manifest.read_bytes()))
-                check_format(str(self._manifest), stored[0].get("format_version"), FORMAT_VERSION)
+                begun = json.loads(self._manifest.read_bytes())
+                check_format(str(self._manifest), begun.get("format_version"), FORMAT_VERSION)
         except (json.JSONDecodeError, UnicodeDecodeError, AttributeError):
             return "its job.json is damaged"
-        if (self.path / results.NAME).exists():
-            try:
-                with xr.open_dataset(self.path / results.NAME, engine="netcdf4") as found:
-                    stored.append(json.loads(found.attrs["job"]))
-                    version = int(found.attrs["format_version"])
-                check_format(str(self.path / results.NAME), version, results.FORMAT_VERSION)
-            except (OSError, KeyError):
-                if not stored:
-                    return "its results.nc cannot be identified"
-        return ", ".join(dict.fromkeys(name for job in stored for name in self._differing(job)))
+        if (ended := _job_of_results(self.path / results.NAME)) is None:
+            if begun is None:
+                return "its results.nc cannot be identified" * (self.path / results.NAME).exists()
+            return ", ".join(self._wanted.differences(begun))
+        if (found := self._wanted.differences(ended)) or self._wanted.adds_nothing_to(ended):
+            return ", ".join(found)
+        if begun and self.unfinished() and (found := self._wanted.differences(begun)):
+            return f"{', '.join(found)}, in an unfinished extension. Deleting {self._chunks} gives that one up"
+        return ""
 
-    def _differing(self, stored: Job) -> list[str]:
-        # Scenarios are compared as values, so that a key added by a later version makes no difference.
-        # Data files count by their contents, so that they may move.
-        theirs, ours = (from_toml(job.get("scenario", "")) for job in (stored, self._job))
-        files = files_of(ours).keys() | files_of(theirs)
-        keys = [key for key in FIELDS if key not in files and value_of(ours, key) != value_of(theirs, key)]
-        keys += [name for name in ("sweep", "record", "data files") if stored.get(name) != self._job[name]]
-        return keys if _same_policies(stored.get("policies", []), self._job["policies"]) else [*keys, "policies"]
+
+def _stamp(manifest: Job) -> str:
+    return hashlib.sha256(json.dumps(manifest).encode()).hexdigest()
+
+
+def _job_of_results(path: Path) -> Job | None:
+    try:
+        with open_netcdf(path) as found:
+            job, version = json.loads(found.attrs["job"]), int(found.attrs["format_version"])
+    except (OSError, KeyError, ValueError):
+        return None
+    check_format(str(path), version, results.FORMAT_VERSION)
+    return job | {"format_version": version}
 
 
 def began_in_version_1(folder: Path) -> bool:
-    """Whether it holds work of that format, whose files were put on another lattice."""
+    """Whether it holds work that began in that format, whose files were put on another lattice."""
     if not ((folder / results.NAME).exists() or any(folder.glob("chunks/[0-9]*.npz"))):
         return False
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        return json.loads((folder / "job.json").read_bytes())["format_version"] == 1
-    with contextlib.suppress(InputError):
-        return results.load_results(folder).attrs["format_version"] == 1
-    return False
-
-
-def _same_policies(stored: list[list[str]], given: list[list[str]]) -> bool:
-    """Each entry is a name, and "built-in" or a fingerprint."""
-    if [name for name, _ in stored] != [name for name, _ in given]:
-        return False
-    for (name, old), (_, new) in zip(stored, given, strict=True):
-        if old != new:
-            if "built-in" in (old, new) or old.split(":")[0] == new.split(":")[0]:
-                return False
-            warnings.warn(
-                f"The stored work of {name} was made with {old.split(':')[0]}, so it cannot be checked against your "
-                "policy, and is taken to be the same. If the policy has changed, pass --force.",
-                stacklevel=1,
-            )
-    return True
+    try:
+        job = json.loads((folder / "job.json").read_bytes())
+    except (OSError, ValueError):
+        job = _job_of_results(folder / results.NAME)
+    return isinstance(job, dict) and (job.get("format_version") == 1 or job.get("legacy lattice", False))
 
 
 def _is_manifest(path: Path) -> bool:

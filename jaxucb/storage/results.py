@@ -7,6 +7,7 @@ import xarray as xr
 
 from jaxucb.errors import InputError, check_format
 from jaxucb.storage.atomic import replacing
+from jaxucb.storage.netcdf import open_netcdf, write_netcdf
 from jaxucb.text import as_path, existing_file
 
 FORMAT_VERSION = 2
@@ -16,7 +17,7 @@ NAME = "results.nc"
 def save_results(results: xr.Dataset, folder: Path) -> None:
     try:
         with replacing(folder / NAME) as temporary:
-            results.to_netcdf(temporary, engine="netcdf4")
+            write_netcdf(results, temporary)
     except RuntimeError as error:  # how netCDF4 reports a full disk
         raise OSError(f"Cannot write {folder / NAME}: {error}. Is the disk full?") from None
 
@@ -26,7 +27,8 @@ def load_results(path: str | os.PathLike[str]) -> xr.Dataset:
     given = as_path(path, "path")
     file = existing_file(given / NAME if given.is_dir() else given)
     try:
-        results = xr.load_dataset(file, engine="netcdf4")
+        with open_netcdf(file) as opened:
+            results = opened.load()
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"{file} is damaged, or is not a NetCDF file ({error}).") from None
     check_format(str(file), results.attrs.get("format_version"), FORMAT_VERSION)

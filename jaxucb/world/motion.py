@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxucb.arrays import Scalar, pytree, real, static
+from jaxucb.arrays import Scalar, pytree, real, static, whole
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario
 from jaxucb.world.grid import Grid
@@ -146,7 +146,7 @@ def build_motion(scenario: Scenario, site: Site, grid: Grid, tabulate: bool) -> 
     return (SlowMotion if team.max_speed < 1 else Motion)(
         grid,
         jnp.asarray(navigable.ravel()),
-        jnp.asarray(start, jnp.int32) if start else None,
+        whole(start) if start else None,
         real(team.max_speed) if limited else None,
         round_land,
         routes=routes,

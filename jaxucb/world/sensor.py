@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxucb.arrays import Purpose, RandomKey, Scalar, Step, key_for, normal, pytree, real, uniform
+from jaxucb.arrays import Purpose, RandomKey, Scalar, Step, key_for, normal, pytree, real, uniform, whole
 from jaxucb.scenario import Scenario
 from jaxucb.world.clusters import SPAN, cluster, is_cluster
 from jaxucb.world.grid import Grid
@@ -80,10 +80,10 @@ def build_sensor(scenario: Scenario, grid: Grid, clustered: bool) -> Sensor:
     offsets = square[(square**2).sum(axis=1) <= radii.max() ** 2]
     return Sensor(
         grid,
-        jnp.asarray(offsets, jnp.int32),
+        whole(offsets),
         real(radii),
         jnp.asarray((offsets**2).sum(axis=1) <= radii[:, None] ** 2),
         real(scenario.noise_variances),
         real(team.dropout) if team.dropout else None,
-        jnp.asarray(cluster(offsets, SPAN**2), jnp.int32) if clustered and not is_cluster(offsets) else None,
+        whole(cluster(offsets, SPAN**2)) if clustered and not is_cluster(offsets) else None,
     )

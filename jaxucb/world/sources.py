@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxucb.arrays import Purpose, RandomKey, Scalar, Step, key_for, normal, pytree, real, static, uniform
+from jaxucb.arrays import Purpose, RandomKey, Scalar, Step, key_for, normal, pytree, real, static, uniform, whole
 from jaxucb.scenario import Scenario
 from jaxucb.world.frames import build_frames
 from jaxucb.world.site import Site
@@ -113,9 +113,9 @@ def build_truth(scenario: Scenario, site: Site, prior: Drawn) -> Truth:
     return Sources(
         build_transport(scenario, site, true=True),
         real(peaks),
-        jnp.asarray(settings.starts or [0] * len(peaks), jnp.int32),
+        whole(settings.starts or [0] * len(peaks)),
         real(settings.width),
-        jnp.asarray(_middle(site), jnp.int32),
+        whole(_middle(site)),
         real(settings.places) if settings.places else None,
         real(noise) if noise else None,
         None if given is None else real(given.ravel()),

@@ -32,6 +32,11 @@ def test_run_writes_results_that_plot_redraws(cli, tmp_path):
     (folder / "regret.png").unlink()
     assert cli("plot", folder)[0] == 0
     assert (folder / "regret.png").read_bytes() == picture
+    assert "last 12 steps" in output
+    for ending, start in (("pdf", b"%PDF"), ("svg", b"<?xml")):
+        assert cli("plot", folder, "--format", ending)[0] == 0
+        assert (folder / f"regret.{ending}").read_bytes().startswith(start)
+    assert b">D-UCB</text>" in (folder / "regret.svg").read_bytes()
 
     assert cli("animate", folder, "--frames", 3)[0] == 0
     with Image.open(folder / "animation.gif") as gif:
@@ -73,6 +78,8 @@ def test_a_users_policy_sweeps_by_name_and_its_name_stays_text(cli, tmp_path):
             "limit is 2000",
         ),
         ("plot .", "results.nc does not exist"),
+        ("plot . --format jpg", "png, pdf, svg"),
+        ("animate --policy scout --set policy.options.tail=1", "Did you mean policy.options.tails"),
         ("fit nowhere.csv", "does not exist"),
         ("inspect .", "not a file"),
     ],

@@ -147,17 +147,6 @@ def test_an_absent_device_is_a_clear_error():
         jaxucb.run(small(), device="gpu")
 
 
-@pytest.mark.parametrize(
-    ("line", "file"), [("0::/job/task", "job/memory.max"), ("4:memory:/job", "memory/job/memory.limit_in_bytes")]
-)
-def test_a_container_limit_is_respected(tmp_path, line, file):
-    (tmp_path / file).parent.mkdir(parents=True)
-    (tmp_path / "membership").write_text(f"3:cpu:/other\n{line}\n")
-    for limit, fits in (("max", True), ("1000", False)):
-        (tmp_path / file).write_text(limit)
-        assert (memory.free_host_memory(tmp_path, tmp_path / "membership") > 0) == fits
-
-
 def test_sizes_are_read_in_both_kinds_of_unit():
     assert [memory.parse_size(size) for size in ("4GB", "1.5 g", "2MiB", 4096, 2e9)] == [4e9, 1.5e9, 2**21, 4096, 2e9]
 

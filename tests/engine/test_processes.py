@@ -1,5 +1,6 @@
 """Real processes: killed, sharded over two devices, and joined over loopback."""
 
+import contextlib
 import signal
 import socket
 import time
@@ -22,23 +23,29 @@ def single():
     return jaxucb.sweep(small(run__trials=TRIALS, run__steps=STEPS), BETAS)
 
 
-def interrupt(folder, chunks, how, status):
-    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on `ignore`
-    process, deadline = start_sweep(folder), time.monotonic() + 120
-    signal.signal(signal.SIGINT, inherited)
+def await_chunks(folder, chunks, process):
+    deadline = time.monotonic() + 120
     while len(list(folder.glob("chunks/[0-9]*.npz"))) < chunks and process.poll() is None:
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+def interrupt(folder, chunks, how, status):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on `ignore`
+    process = start_sweep(folder)
+    signal.signal(signal.SIGINT, inherited)
+    await_chunks(folder, chunks, process)
     process.send_signal(how)
     output = finish_process(process, status)
     assert "Traceback" not in output
-    assert ("The same command" in output) == (how == signal.SIGINT)
+    assert ("The same command" in output) == (how != signal.SIGKILL)
     assert not (folder / "results.nc").exists()
 
 
-def test_a_sweep_survives_sigkill_ctrl_c_and_a_damaged_chunk(tmp_path, single):
+def test_a_sweep_survives_sigkill_ctrl_c_sigterm_and_a_damaged_chunk(tmp_path, single):
     interrupt(tmp_path, 1, signal.SIGKILL, -signal.SIGKILL)
     interrupt(tmp_path, 3, signal.SIGINT, 130)
+    interrupt(tmp_path, 4, signal.SIGTERM, 130)
     chunks = sorted(tmp_path.glob("chunks/[0-9]*.npz"))
     data = bytearray(chunks[0].read_bytes())
     data[len(data) // 2] ^= 1
@@ -55,16 +62,28 @@ def test_two_devices_match_one(tmp_path, single):
     assert_same_run(results, single)
 
 
-def test_two_processes_match_one(tmp_path, single):
+@contextlib.contextmanager
+def two_hosts(folder):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
     options = "--coordinator", address, "--processes", 2, "--process-id"
-    processes = [start_sweep(tmp_path, *options, index, JAX_PLATFORMS="cpu") for index in (0, 1)]
+    processes = [start_sweep(folder, *options, index, JAX_PLATFORMS="cpu") for index in (0, 1)]
     try:
-        leader, follower = map(finish_process, processes)
+        yield processes
     finally:
-        processes[1].kill()
+        for process in processes:
+            process.kill()
+
+
+def test_two_processes_stop_together_on_sigterm_and_then_match_one(tmp_path, single):
+    with two_hosts(tmp_path) as processes:
+        await_chunks(tmp_path, 1, processes[0])
+        processes[1].terminate()
+        assert all("The same command" in finish_process(process, 130, 60) for process in processes)
+    with two_hosts(tmp_path) as processes:
+        leader, follower = map(finish_process, processes)
+    assert "Resuming" in leader
     assert "Best for ducb" in leader
     assert "Best" not in follower
     assert_same_run(jaxucb.load_results(tmp_path), single)
