@@ -1,7 +1,9 @@
 """What the experiment scripts share. Each script writes one folder of results/."""
 
+import itertools
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from matplotlib.figure import Figure
 import jaxucb
 
 ROOT = Path(__file__).resolve().parent.parent
+HELD_OUT = {"run.seed": 11}  # nothing was ever chosen on it
 PAPER_POLICIES = ["--policy", "ducb", "--policy", "adasearch", "--policy", "naive"]
 
 
@@ -39,32 +42,44 @@ def interval(values: xr.DataArray | np.ndarray) -> tuple[float, float]:
 
 def tuned(
     scenario: jaxucb.Scenario, policy: str, grid: dict[str, list[float]], trials: int
-) -> tuple[jaxucb.Scenario, dict[str, float]]:
-    """The scenario at the grid's best point on seed 1, and that point."""
+) -> tuple[jaxucb.Scenario, list[dict[str, object]]]:
+    """The scenario at the grid's best point on seed 1, and a row for each point tried.
+
+    Every point runs a third of the trials, and the best three then run them all.
+    """
+
+    def regret(point: dict[str, float], trials: int) -> dict[str, object]:
+        training = jaxucb.load_scenario(scenario, point | {"run.seed": 1, "run.trials": trials})
+        mean = total(jaxucb.run(training, policy, out=Path(scratch, str(points.index(point))))).mean().item()
+        return {"policy": policy, **point, "trials": trials, "regret": mean}
+
     if not grid:
-        return scenario, {}
-    training = jaxucb.load_scenario(scenario, {"run.seed": 1, "run.trials": trials})
-    table = jaxucb.summarize(jaxucb.sweep(training, over=grid, policies=policy))
-    best = {key: float(table[key][table["cumulative_regret"].idxmin()]) for key in grid}
-    return jaxucb.load_scenario(scenario, best), best
+        return scenario, []
+    points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+    with tempfile.TemporaryDirectory() as scratch:
+        rows = [regret(point, trials // 3) for point in points]
+        leaders = np.argsort([row["regret"] for row in rows])[:3]
+        for index in leaders:
+            rows[index] = regret(points[index], trials)
+    return jaxucb.load_scenario(scenario, points[min(leaders, key=lambda index: rows[index]["regret"])]), rows
 
 
-def race(name: str, keys: dict[str, object], betas: list[float], training: int, trials: int) -> dict[str, object]:
-    """Scout with its defaults against D-UCB at the best of `betas`, on a seed that chose nothing."""
-    scenario = jaxucb.load_scenario("paper", {"filter.kind": "local"} | keys)
-    scenario, best = tuned(scenario, "ducb", {"policy.beta": betas}, training)
-    results = jaxucb.run(jaxucb.load_scenario(scenario, {"run.seed": 5, "run.trials": trials}), ["ducb", "scout"])
-    row = {
-        "case": name,
-        "trials": trials,
-        "beta": best["policy.beta"],
-        "at_edge": best["policy.beta"] in (betas[0], betas[-1]),
-    }
-    for prefix, measure in (("", "regret"), ("declared_", "declared_regret")):
-        ducb, scout = total(results, measure).values
-        for label, values in {"ducb": ducb, "scout": scout, "saving": (ducb - scout) / ducb.mean()}.items():
-            row[prefix + label], row[f"{prefix}{label}_ci95"] = interval(values)
-    return row
+def race(out: Path, cases: dict[str, tuple[dict[str, object], list[float]]], training: int, trials: int) -> None:
+    """Scout with its defaults against D-UCB at the best of some betas, on a seed that chose nothing."""
+    rows, searches = [], []
+    for name, (keys, betas) in cases.items():
+        scenario = jaxucb.load_scenario("paper", {"filter.kind": "local"} | keys)
+        scenario, search = tuned(scenario, "ducb", {"policy.beta": betas}, training)
+        results = jaxucb.run(jaxucb.load_scenario(scenario, HELD_OUT | {"run.trials": trials}), ["ducb", "scout"])
+        row = {"case": name, "trials": trials, "beta": scenario.policy.beta}
+        for prefix, measure in (("", "regret"), ("declared_", "declared_regret")):
+            ducb, scout = total(results, measure).values
+            for label, values in {"ducb": ducb, "scout": scout, "saving": (ducb - scout) / ducb.mean()}.items():
+                row[prefix + label], row[f"{prefix}{label}_ci95"] = interval(values)
+        rows.append(row)
+        searches += [{"case": name} | tried for tried in search]
+        save_table(searches, out / "training.csv")
+        save_table(rows, out / "summary.csv")
 
 
 def save_table(table: pd.DataFrame | list[dict[str, object]], path: Path) -> None:

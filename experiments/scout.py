@@ -1,11 +1,9 @@
 """Scout against tuned D-UCB, teleporting and at one cell a step."""
 
-from common import folder, race, save_table
+from common import folder, race
 
-save_table(
-    [
-        race("teleporting", {}, [2.8, 3, 3.2, 3.4], 30, 200),
-        race("1 cell a step", {"team.max_speed": 1}, [1.6, 2, 2.4, 2.8, 3.2], 30, 200),
-    ],
-    folder("scout") / "summary.csv",
-)
+cases = {
+    "teleporting": ({}, [2.6, 2.8, 3, 3.2, 3.4]),
+    "1 cell a step": ({"team.max_speed": 1}, [1.2, 1.6, 2, 2.4, 2.8]),
+}
+race(folder("scout"), cases, 60, 200)

@@ -22,7 +22,7 @@ coverage.ecdf(needed, label="share of trials covered")
 coverage.axhline(1 - DELTA, color="0.5", linestyle=":", label="1 - delta")
 coverage.axvline(least, color="C1", label=f"beta {least:.2f} suffices\n(the formula asks {formula:.1e})")
 coverage.set(title="Proposition 1", xlabel="beta", ylabel="coverage of all cells and steps")
-coverage.legend(loc="lower right")
+coverage.legend(loc="center left")
 save_table([{"delta": DELTA, "least_beta": least, "formula_beta": formula}], out / "coverage.csv")
 
 # Theorem 1: the exponent of cumulative regret, fitted from step 100 on.

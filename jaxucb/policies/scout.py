@@ -10,7 +10,7 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jax import lax
 from jax.scipy.stats import norm
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxucb.arrays import Scalar, real, stored
 from jaxucb.policies.base import Decision, Policy, Situation
@@ -18,10 +18,12 @@ from jaxucb.policies.belief import Belief
 from jaxucb.policies.selection import Vacancies, best_cells
 
 Field = Float[Array, " cell"]
-_CLAIM = 2.4  # widths around its way, within which an agent leaves nothing for the others to find
+_CLAIM = 2.1  # widths around its way, within which an agent leaves nothing for the others to find
+_OUTLOOK = 0.9  # by how much a slow agent widens its view, since it will also read on its way there and on
+_SETTLED = 0.35  # of a place's mean. A smaller chance of a find there is no reason to search
+_JOURNEY = 3  # times what a move between two peaks loses on the way, since the lead of either is uncertain
 _DOUBT = 0.002  # the odds, before any reading, that the prior's variance is far too small
-_RIVALS = 0.52  # of the best peak: the deviation of unread cells in that case
-_OUTLOOK = 0.6  # by how much a slow agent widens its view, since it will also read on its way there and on
+_RIVALS = 0.52, 0.6  # of the best peak: the deviation of unread cells in that case, and the most while peaks are low
 
 
 class Scout(Policy):
@@ -29,7 +31,7 @@ class Scout(Policy):
 
     steers = True
     uses_beta = False
-    options: ClassVar = {"curiosity": 0.155, "tails": 1.6, "haste": 0.03}
+    options: ClassVar = {"curiosity": 0.155, "tails": 1.6, "haste": 0.06}
 
     def step(self, memory: None, belief: Belief, situation: Situation) -> Decision:
         options, places, navigable = situation.options, situation.coordinates, situation.navigable
@@ -40,7 +42,8 @@ class Scout(Policy):
         spread = belief.rough_std() * _tails(options["tails"], best / situation.prior_std, navigable.sum() / scale**2)
         gain = stored(_improvement(rise - best, jnp.maximum(spread, 1e-6 * situation.prior_std)) * navigable)
 
-        worth = options["curiosity"] * situation.agents * _steps_left(situation) / (2 * jnp.pi * scale**2)
+        # A find serves every agent, but a large team also searches in many places at once.
+        worth = options["curiosity"] * (situation.agents + 3) / 2 * _steps_left(situation) / (2 * jnp.pi * scale**2)
         away, outlook = situation.distances(situation.positions), real(1)
         if situation.max_speed is not None:
             outlook += _OUTLOOK / jnp.sqrt(jnp.maximum(situation.max_speed, 1))
@@ -48,24 +51,45 @@ class Scout(Policy):
         def choose(carry: tuple[Field, Vacancies], agent: Array) -> tuple[tuple[Field, Vacancies], Array]:
             gain, vacancies = carry
             width = jnp.hypot(situation.radii[agent] / 2, scale)
-            value = rise + worth / outlook**3 * _blurred(gain, situation.shape, outlook * width)
-            origin = None
-            if situation.max_speed is not None:  # on step 0 the agents are put down wherever they like
-                steps = jnp.where(
-                    navigable & (situation.step > 0), jnp.maximum(away[agent] / situation.max_speed - 1, 0), 0
-                )
-                value = jnp.maximum(value, 0) * jnp.exp(-options["haste"] * steps)
-                origin = situation.positions[agent]
-            cell = jnp.argmax(jnp.where(vacancies.allowed, belief.ranked(stored(value)), -jnp.inf)).astype(jnp.int32)
-            way = _squared_gaps(places, cell if origin is None else jnp.where(situation.step > 0, origin, cell), cell)
+            find = stored(worth / outlook**2 * _blurred(gain, situation.shape, outlook * width))
+            cell = _goal(belief, situation, rise, find, away[agent], width, vacancies.allowed)
+            travels = situation.max_speed is not None and situation.step > 0
+            way = _squared_gaps(places, jnp.where(travels, situation.positions[agent], cell), cell)
             gain *= 1 - jnp.exp(-((way / (_CLAIM * width) ** 2) ** 2))
-            return (gain, vacancies.take(cell, places, situation.separation)), jnp.where(
-                jnp.isnan(value[cell]), -1, cell
-            )
+            return (gain, vacancies.take(cell, places, situation.separation)), cell
 
         order = jnp.argsort(away[:, leaders[0]])
         _, cells = lax.scan(choose, (gain, Vacancies(navigable, navigable)), order)
         return Decision(cells[jnp.argsort(order)])
+
+
+def _goal(
+    belief: Belief,
+    situation: Situation,
+    rise: Field,
+    find: Field,
+    away: Field,
+    width: Scalar,
+    free: Bool[Array, " cell"],
+) -> Int[Array, ""]:
+    """One agent's cell, or -1 if its worth is NaN. A search prefers what is near, and a settled agent what is high."""
+
+    def best(values: Field, allowed: Array = free) -> Array:
+        cell = jnp.argmax(jnp.where(allowed, belief.ranked(stored(values)), -jnp.inf)).astype(jnp.int32)
+        return jnp.where(jnp.isnan(values[cell]), -1, cell)
+
+    if (speed := situation.max_speed) is None:
+        return best(rise + find)
+    under_way = situation.navigable & (situation.step > 0)  # on step 0 the agents are put down wherever they like
+    reach, stay = jnp.maximum(speed, 1), jnp.maximum(rise, 0)
+    steps = jnp.where(under_way, jnp.maximum(away - reach, 0) / speed, 0)
+    searching = (stay + find) * jnp.exp(-situation.options["haste"] * steps)
+    lead = best(searching)
+    settled = find[lead] <= _SETTLED * stay[lead]
+    values = jnp.where(settled, stay * jnp.exp(-_JOURNEY * steps / _steps_left(situation)), searching)
+    # Near its goal an agent takes the best free cell within reach. Its way might lead over a cell that is taken.
+    goal, near = best(values), free & under_way & (away <= reach)
+    return jnp.where((away[goal] < reach + width) & near.any(), best(values, near), goal)
 
 
 def _steps_left(situation: Situation) -> Scalar:
@@ -74,9 +98,9 @@ def _steps_left(situation: Situation) -> Scalar:
 
 
 def _tails(usual: Scalar, best: Scalar, chances: Scalar) -> Scalar:
-    """The factor on deviations. A `best` that the prior all but rules out sets their scale itself."""
+    """The factor on deviations. A `best` that is low, or that the prior all but rules out, sets their scale itself."""
     refuted = _DOUBT / (_DOUBT + chances * norm.cdf(-best))
-    return usual + refuted * jnp.maximum(_RIVALS * best - usual, 0)
+    return jnp.minimum(usual, jnp.maximum(_RIVALS[1] * best, 1)) + refuted * jnp.maximum(_RIVALS[0] * best - usual, 0)
 
 
 def _improvement(lead: Field, std: Field) -> Field:
