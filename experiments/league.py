@@ -14,8 +14,8 @@ import jaxucb
 BETA, COST, LENGTH = "policy.beta", "policy.options.cost", "policy.options.length"
 SEARCHES = {  # policy: what is tried teleporting, and at one cell a step
     "scout": ({}, {}),
-    "ducb": ({BETA: [2.6, 2.8, 3, 3.2, 3.4]}, {BETA: [1.2, 1.6, 2, 2.4, 2.8]}),
-    "batch-ucb": ({BETA: [2.6, 2.8, 3, 3.2, 3.4]}, {BETA: [1.2, 1.6, 2, 2.4, 2.8]}),
+    "ducb": ({BETA: [2.6, 2.8, 3, 3.2, 3.4]}, {BETA: [0.4, 0.8, 1.2, 1.6, 2, 2.4]}),
+    "batch-ucb": ({BETA: [2.6, 2.8, 3, 3.2, 3.4]}, {BETA: [0.4, 0.8, 1.2, 1.6, 2, 2.4]}),
     "thompson": ({BETA: [3.2, 3.5, 3.8, 4.2]}, {BETA: [1.6, 2.2, 2.7, 3.2]}),
     "distance-ucb": ({BETA: [3, 3.3], COST: [0.001, 0.01]}, {BETA: [2.2, 2.8, 3.4], COST: [0.003, 0.01, 0.03]}),
     "hedac": ({BETA: [2, 3.5, 6], LENGTH: [0.5, 1.5, 4]},) * 2,

@@ -102,3 +102,7 @@ def test_the_late_measures_scale_with_the_run(steps, final, late):
     (row,) = jaxucb.summarize(results).itertuples()
     assert (row.final_steps, row.late_steps) == (final, late)
     assert (row.final_regret, row.late_regret) == ((final - 1) / 2, (late - 1) / 2)
+
+
+def test_one_trial_ties_with_nothing():
+    assert verdicts(sweep_of([[1.0], [900.0]], beta=[1, 2]))[0].tied == []

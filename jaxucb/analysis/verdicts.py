@@ -94,7 +94,7 @@ def _verdict(policy: str, condition: Values, totals: xr.Dataset) -> Verdict:
     winner = int(np.lexsort([rows[name].mean("trial") for name in _SCORINGS[::-1]])[0])
     gaps = rows - rows.isel(point=winner)
     gap, margin = interval(gaps["regret"].where((gaps["regret"].fillna(0) != 0).any("trial"), gaps["declared_regret"]))
-    tied = [points[index] for index in np.flatnonzero(~(gap > margin).values) if index != winner]
+    tied = [points[index] for index in np.flatnonzero((gap <= margin).values) if index != winner]
     best = points[winner]
     beyond = {key: way for key in keys if (way := _way_out(key, best[key], totals[key].values))}
     return Verdict(policy, condition, best, tied, beyond, rows.isel(point=winner))

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -116,12 +117,14 @@ def tune(
         if folder:
             search = {"keys": [knob.key for knob in knobs], "iterations": int(iterations), "pairs": int(pairs)}
             done = stack.enter_context(rounds.kept_in(folder / "search", given, point, search, force))
+            for name in ("tuned", "start") if force else ():  # or they might outlive the search that they report on
+                shutil.rmtree(folder / f"report-{name}", ignore_errors=True)
             tell([f"Resuming: {done} episodes are already done."], progress and done > 0)
         with progress_bar("tuning", (len(BRACKET) + 2 * iterations) * pairs * plain.run.steps, progress) as advance:
             best = values(minimise(regrets, start, low, high, iterations, pairs, given.run.seed))
         tuned = load_scenario(base, restated(base, best, scale_of(point.site)))
         reports = {
-            name: run(one, [policy], out=folder and folder / name, force=force, **how)
+            name: run(one, [policy], out=folder and folder / f"report-{name}", **how)
             for name, one in (("tuned", tuned), ("start", given))
         }
     return Tuned(tuned, best, xr.concat(reports.values(), "setting", join="outer").assign_coords(setting=[*reports]))

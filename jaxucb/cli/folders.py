@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from jaxucb.errors import InputError
@@ -25,12 +25,16 @@ def vacant(folder: Path, name: str, force: bool) -> Path:
 
 
 @contextlib.contextmanager
-def resumable(replaced: Callable[[], bool]) -> Iterator[None]:
-    """After an interruption, say how to go on. `replaced` tells whether --force has already cleared the old work."""
+def resumable(folder: Path, force: bool) -> Iterator[None]:
+    """After an interruption, say how to go on. A forced job replaces job.json only when it has work to store."""
+
+    def written() -> int | None:
+        return (folder / "job.json").stat().st_mtime_ns if (folder / "job.json").is_file() else None
+
+    before = written()
     try:
         yield
     except KeyboardInterrupt:
-        print(
-            f"Interrupted. The same command{' without --force' * replaced()} takes the job up again.", file=sys.stderr
-        )
+        drop = " without --force" * (force and written() != before)
+        print(f"Interrupted. The same command{drop} takes the job up again.", file=sys.stderr)
         raise

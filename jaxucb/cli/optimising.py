@@ -39,7 +39,7 @@ def tune(
     from jaxucb.storage.reports import save_table
 
     how: dict[str, Any] = {"iterations": iterations, "pairs": pairs, "max_memory": max_memory, "device": device}
-    with resumable(lambda: force and (unfinished / "search/job.json").exists()):
+    with resumable(unfinished / "search", force):
         tuned = jaxucb.tune(loaded, key or (), policy=policy, progress=True, out=unfinished, force=force, **how)
     jaxucb.save_scenario(tuned.scenario, path)
     summary = jaxucb.summarize(tuned.results)

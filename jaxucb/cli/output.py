@@ -13,7 +13,7 @@ from jaxucb.analysis.verdicts import SEED, Verdict, at_their_best, is_setting, t
 from jaxucb.plots.regret import regret_figure
 from jaxucb.plots.style import FORMATS, save_figure
 from jaxucb.plots.sweep import sweep_figure
-from jaxucb.storage.reports import save_table
+from jaxucb.storage.reports import is_ours, save_table
 
 _MOST_TIES = 20  # that are spelled out
 _WINDOWS = ("final_steps", "late_steps")
@@ -53,7 +53,7 @@ def print_table(table: pd.DataFrame, title: str) -> None:
 
 
 def report(results: xr.Dataset, folder: Path, format: str = "png") -> None:
-    """Write and print the tables. Draw the figure in that format, and in any other in which the folder has it."""
+    """Write and print the tables. Draw the figure in that format, and in any other that we drew it in before."""
     summary = summarize(results)
     save_table(summary, folder / "summary.csv")
     trials = results.sizes["trial"]
@@ -71,7 +71,7 @@ def report(results: xr.Dataset, folder: Path, format: str = "png") -> None:
         _report_sweep(results, folder)
     name, figure = ("sweep", sweep_figure(results)) if swept_keys(results) else ("regret", regret_figure(results))
     for path in (folder / f"{name}.{ending}" for ending in FORMATS):
-        if path.suffix[1:] == format or path.exists():
+        if path.suffix[1:] == format or is_ours(path):
             save_figure(figure, path)
     if "seconds" in results.attrs:
         print(f"\nComputing these results took {results.attrs['seconds']:.1f} s.")
@@ -109,6 +109,9 @@ def _print_verdict(verdict: Verdict, indent: str) -> None:
     regret = verdict.totals["regret"].mean().item()
     tied, more = "; ".join(map(_spell, verdict.tied[:_MOST_TIES])), len(verdict.tied[_MOST_TIES:])
     print(f"{indent}Best for {verdict.policy}: {_spell(verdict.best)}, with cumulative regret {regret:.4g}.")
-    print(f"{indent}Statistically tied with it: {tied or 'none'}{f'; and {more} more' if more else ''}.")
+    if verdict.totals["regret"].count() > 1:
+        print(f"{indent}Statistically tied with it: {tied or 'none'}{f'; and {more} more' if more else ''}.")
+    else:
+        print(f"{indent}One trial cannot tell whether that is luck.")
     for key, way in verdict.beyond.items():
         print(f"{indent}The best {key} lies at the edge of the range. A {way} value may be better.")

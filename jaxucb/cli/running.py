@@ -99,8 +99,7 @@ def _launch(
 ) -> None:
     policies, record = policies or ["ducb"], record.lower()
     folder = out or default_folder(command, scenario, policies, record, axes)
-    # Until a forced job stores its first chunk, the folder still holds the old results.
-    with resumable(lambda: how["force"] and not (folder / "results.nc").exists()):
+    with resumable(folder, how["force"]):
         from jaxucb.cli.output import report
         from jaxucb.engine import hosts
 

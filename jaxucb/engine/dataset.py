@@ -80,13 +80,15 @@ class Collector:
         return self._arrays[name]
 
     def warnings(self) -> list[str]:
-        """One for each policy whose filter was overconfident, from the first such point of a sweep."""
+        """One for each policy whose filter was overconfident, from the first such point of a sweep, and one for any gap."""
         notes = []
         for index, policy in enumerate(self._policies if "coverage" in self._arrays else ()):
             coverages = zip(self._arrays["coverage"][:, index], self._points, strict=True)
             found = [note for values, point in coverages if (note := overconfidence(values, point.scenario, policy))]
             where = f" That holds at {len(found)} of the sweep's {len(self._points)} points." * (len(self._points) > 1)
             notes += [note + where for note in found[:1]]
+        if "coverage" in self._arrays and (np.isnan(self._arrays["coverage"]) > np.isnan(self._arrays["regret"])).any():
+            notes.append("Trials that version 1.0 stored have no coverage, so its mean is that of the others alone.")
         return notes
 
     def dataset(self, swept: Mapping[str, Sequence[Any]]) -> xr.Dataset:

@@ -77,7 +77,8 @@ def run_job(
         collector.add(policy, lanes, records)
 
     with stopping_on_sigterm(), contextlib.ExitStack() as stack:
-        # Only the leader looks at the folder. On a network file system the others might see an older one.
+        _require_one_job(request)
+        # The leader says what is done. On a network file system the others might see an older folder.
         results, old = None, Inheritance(0, set(), request.job["demoted"])
         with hosts.together():
             if folder and hosts.is_leader():
@@ -131,6 +132,14 @@ def _find_policies(given: PolicyLike | Sequence[PolicyLike]) -> list[NamedPolicy
     if not names or len(set(names)) < len(names):
         raise InputError(f"Give at least one policy, and each name once, not {names}. An attribute `name` renames one.")
     return policies
+
+
+def _require_one_job(request: Request) -> None:
+    """Hosts may have their own copies of a scenario, a data file or a policy, and one may be stale."""
+    leaders = hosts.from_leader(request.job)
+    with hosts.together():
+        if not hosts.is_leader() and ((found := request.differences(leaders)) or not request.adds_nothing_to(leaders)):
+            raise InputError(f"The hosts were given different jobs ({', '.join(found) or 'in size or order'}).")
 
 
 def _compute(

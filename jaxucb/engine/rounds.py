@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from jaxucb.engine.execution import Records, execute, program_for
 from jaxucb.engine.identity import Request
-from jaxucb.engine.planning import Lane, Point, plan
+from jaxucb.engine.planning import Lane, Point, demoted_points, plan
 from jaxucb.policies import NamedPolicy
 from jaxucb.scenario import Scenario
 from jaxucb.storage.checkpoints import Folder
@@ -21,6 +21,7 @@ class Rounds:
     def __init__(self, policy: NamedPolicy, devices: list[jax.Device], budget: int | None) -> None:
         self._policy, self._devices, self._budget = policy, devices, budget
         self._folder: Folder | None = None
+        self._demoted: bool | None = None  # as in `plan`, for every point
         self._totals: dict[tuple[int, int], float] = {}  # by round and point
 
     @contextlib.contextmanager
@@ -29,8 +30,12 @@ class Rounds:
     ) -> Iterator[int]:
         """Store totals in that folder, as chunks with the round in the policy's place. Yields how many it holds."""
         groups = plan([point], "regret", 1, self._devices, self._budget)
-        self._folder = Folder(path, Request(scenario, [], [point], groups, [self._policy], self._devices[0], search))
+        request = Request(scenario, [], [point], groups, [self._policy], self._devices[0], search)
+        request.job["demoted"], self._folder = demoted_points(groups), Folder(path, request)
         with self._folder.claim(force):
+            for job in self._folder.unfinished().values():  # a search keeps the filter that it began with
+                request.job["demoted"] = job["demoted"]
+            self._demoted = bool(request.job["demoted"])
             for chunk in self._folder.saved_chunks():
                 self._note(chunk.policy, chunk.lanes, chunk.records["total"])
             yield len(self._totals)
@@ -44,7 +49,8 @@ class Rounds:
                 self._folder.save_chunk(number, lanes, {"total": totals})
             self._note(number, lanes, totals)
 
-        for group in plan(points, "regret", 1, self._devices, self._budget):
+        demoted = None if self._demoted is None else range(len(points) * self._demoted)
+        for group in plan(points, "regret", 1, self._devices, self._budget, demoted):
             left = [lane for lane in group.lanes if (number, lane.point) not in self._totals]
             on_steps((len(group.lanes) - len(left)) * group.scenario.run.steps)
             if left:

@@ -7,6 +7,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from jaxucb.storage.atomic import replacing
+from jaxucb.storage.reports import CREATOR
 
 FORMATS = ("png", "pdf", "svg")
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -50,7 +51,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 def save_figure(figure: Figure, path: Path) -> None:
     """In PDF and SVG, text stays text, in fonts that publishers accept. The same figure gives the same bytes."""
-    undated: Any = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix)
+    date = {".pdf": "CreationDate", ".svg": "Date"}.get(path.suffix)
     settings: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "jaxucb"}
     with replacing(path) as temporary, rc_context(settings):
-        figure.savefig(temporary, dpi=110, metadata=undated)
+        figure.savefig(temporary, dpi=110, metadata={date: None, "Creator": CREATOR} if date else None)

@@ -98,6 +98,7 @@ def _heat_maps(results: xr.Dataset, keys: list[str], across: Scale, up: Scale) -
         note += (
             f"\nBoxed: the best{f' for each {conditions}' if conditions else ''}. Starred: statistically tied with it."
         )
+        note += "\nSeeds are pooled for those marks." * (SEED in keys)
     if len(panels) > len(shown):
         note += f"\nThe first {len(shown)} of {len(panels)} panels. summary.csv has every value."
     figure.supxlabel(note, fontsize="small", color="0.35")

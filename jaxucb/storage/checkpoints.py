@@ -20,14 +20,15 @@ from jaxucb.storage.archives import read_archive, write_archive
 from jaxucb.storage.atomic import write_text
 from jaxucb.storage.locks import holding
 from jaxucb.storage.netcdf import open_netcdf
+from jaxucb.storage.reports import is_ours
 from jaxucb.version import __version__
 
 FORMAT_VERSION = 2
 Job = dict[str, Any]  # JSON that says what is computed, but not where or in which chunks
 _REPORTS = ("summary.csv", "paired.csv", "best.csv", "regret.png", "sweep.png")
-_DRAWINGS = ("regret.pdf", "regret.svg", "sweep.pdf", "sweep.svg", "animation.gif", "snapshots.png")
 # Everything that a job may leave, so that none of it is mistaken for the next job's.
-_PRODUCTS = (results.NAME, *_REPORTS, *_DRAWINGS)
+_PRODUCTS = (results.NAME, *_REPORTS, "animation.gif", "snapshots.png")
+_VECTOR_FIGURES = ("regret.pdf", "regret.svg", "sweep.pdf", "sweep.svg")  # names that users give their own, too
 OWN_NAMES = ("job.json", *_PRODUCTS)
 
 
@@ -129,7 +130,7 @@ class Folder:
             self._chunks.rmdir()
 
     def _clear(self) -> None:
-        for name in _PRODUCTS:
+        for name in (*_PRODUCTS, *(name for name in _VECTOR_FIGURES if is_ours(self.path / name))):
             (self.path / name).unlink(missing_ok=True)
         self._drop_chunks()
         self._manifest.unlink(missing_ok=True)

@@ -58,12 +58,17 @@ def _heartbeat(path: Path, busy: InputError) -> Iterator[None]:
         path.touch(exist_ok=False)
     except FileExistsError:
         raise busy from None
-    stop, name = threading.Event(), uuid.uuid4()
+    stop, name = threading.Event(), uuid.uuid4().hex.encode()
+    path.write_bytes(name)
+    if seen is not None:  # another job may have waited for the same silence. The last to write wins
+        time.sleep(_BEAT)
+        if _contents(path) != name:
+            raise busy
 
     def beat() -> None:
         for count in itertools.count():
             with contextlib.suppress(OSError):  # a full disk is for the job to report
-                path.write_text(f"{name} {count}")
+                path.write_bytes(b"%s %d" % (name, count))
             if stop.wait(_BEAT):
                 return
 

@@ -1,10 +1,16 @@
-"""Tables as CSV."""
+"""Tables as CSV, and telling our figures from a user's."""
 
 from pathlib import Path
 
 import pandas as pd
 
 from jaxucb.storage.atomic import write_text
+
+CREATOR = "drawn by jaxucb plot"  # in the metadata of a PDF or SVG
+
+
+def is_ours(figure: Path) -> bool:
+    return figure.is_file() and CREATOR.encode() in figure.read_bytes()
 
 
 def save_table(table: pd.DataFrame, path: Path, digits: int = 6) -> None:

@@ -37,6 +37,11 @@ def test_run_writes_results_that_plot_redraws(cli, tmp_path):
         assert cli("plot", folder, "--format", ending)[0] == 0
         assert (folder / f"regret.{ending}").read_bytes().startswith(start)
     assert b">D-UCB</text>" in (folder / "regret.svg").read_bytes()
+    (folder / "regret.pdf").write_text("mine")
+    assert cli("run", *SMALL_OPTIONS, "--trials", 8, "--out", folder)[0] == 0
+    assert b"mean of 8 trials" in (folder / "regret.svg").read_bytes()
+    assert cli("run", *SMALL_OPTIONS, "--out", folder, "--force")[0] == 0
+    assert ((folder / "regret.pdf").read_text(), (folder / "regret.svg").exists()) == ("mine", False)
 
     assert cli("animate", folder, "--frames", 3)[0] == 0
     with Image.open(folder / "animation.gif") as gif:

@@ -63,12 +63,14 @@ def test_two_devices_match_one(tmp_path, single):
 
 
 @contextlib.contextmanager
-def two_hosts(folder):
+def two_hosts(folder, *only_the_second):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
     options = "--coordinator", address, "--processes", 2, "--process-id"
-    processes = [start_sweep(folder, *options, index, JAX_PLATFORMS="cpu") for index in (0, 1)]
+    processes = [
+        start_sweep(folder, *options, index, *only_the_second * index, JAX_PLATFORMS="cpu") for index in (0, 1)
+    ]
     try:
         yield processes
     finally:
@@ -87,6 +89,12 @@ def test_two_processes_stop_together_on_sigterm_and_then_match_one(tmp_path, sin
     assert "Best for ducb" in leader
     assert "Best" not in follower
     assert_same_run(jaxucb.load_results(tmp_path), single)
+
+
+@pytest.mark.slow
+def test_hosts_with_different_jobs_are_refused(tmp_path):
+    with two_hosts(tmp_path, "--seed", 7) as processes:
+        assert all("different jobs (run.seed)" in finish_process(process, 2, 60) for process in processes)
 
 
 @pytest.mark.slow

@@ -43,6 +43,19 @@ def test_scout_beats_ducb_at_one_cell_a_step_on_any_background():
     assert abs(asked[0] - asked[1]).max() <= 2
 
 
+def test_slow_scouts_leave_a_lower_source_for_a_distant_higher_one_and_keep_off_each_other():
+    scenario = small(flow__kind="still", grid__shape=[5, 30], team__max_speed=1, run__steps=400)
+    rows, columns = np.divmod(np.arange(150), 30)
+    field = sum(peak * np.exp(-((rows - 2) ** 2 + (columns - at) ** 2) / 12.5) for at, peak in ((3, 4), (26, 5)))
+    seeker = jaxucb.Seeker(scenario, "scout")
+    seeker.tell(np.arange(150), field, noise_variance=1e-3, positions=[62, 63, 64])
+    for _ in range(30):
+        cells = seeker.ask()
+        seeker.tell(cells, field[cells])
+    assert len(set(cells)) == 3
+    assert field[cells].min() > 4.5
+
+
 def test_scout_keeps_its_separation_on_a_network():
     results = jaxucb.run(small(policy__separation=4, network__rounds=1, run__trials=1), "scout")
     places = np.stack(np.divmod(results["position"].values[0, 0], 11), axis=-1)

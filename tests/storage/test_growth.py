@@ -105,6 +105,7 @@ def test_results_of_version_1_grow(tmp_path, computed):
     grown = jaxucb.run(scenario, record="full", out=folder)
     assert computed.episodes == [("ducb", 0, trials)]
     np.testing.assert_array_equal(grown["mean"][:, :trials], old["mean"])
+    assert "have no coverage" in grown.attrs["inferred"]
     assert job.began_in_version_1(folder)
 
 
