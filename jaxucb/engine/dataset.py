@@ -80,7 +80,7 @@ class Collector:
         return self._arrays[name]
 
     def warnings(self) -> list[str]:
-        """One for each policy whose filter was overconfident, from the first such point of a sweep, and one for any gap."""
+        """One for each policy whose filter was overconfident, at the first such point, and one for any gap."""
         notes = []
         for index, policy in enumerate(self._policies if "coverage" in self._arrays else ()):
             coverages = zip(self._arrays["coverage"][:, index], self._points, strict=True)

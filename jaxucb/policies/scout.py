@@ -1,6 +1,6 @@
 """A planner that asks which place is worth going to, where D-UCB asks which cell might be highest.
 
-A place is worth its mean, and what may be found near it times the agent-steps that are left to enjoy that. The chance
+A place is worth its mean, and what may be found near it times the time that the team has left to enjoy that. The chance
 of a find is the expected improvement on the best mean. Sources are far rarer and higher than a Gaussian prior
 expects, so deviations are widened.
 """
