@@ -87,9 +87,14 @@ def _goal(
     lead = best(searching)
     settled = find[lead] <= _SETTLED * stay[lead]
     values = jnp.where(settled, stay * jnp.exp(-_JOURNEY * steps / _steps_left(situation)), searching)
-    # Near its goal an agent takes the best free cell within reach. Its way might lead over a cell that is taken.
+    # The shortest way might lead over a cell that is taken, so near its goal an agent takes the best free cell within
+    # reach. That alone could keep it at the back of a queue for ever. So it goes round when that pays.
     goal, near = best(values), free & under_way & (away <= reach)
-    return jnp.where((away[goal] < reach + width) & near.any(), best(values, near), goal)
+    gaps = _squared_gaps(situation.coordinates, goal, goal)
+    closer = near & (gaps < gaps[jnp.argmin(away)])
+    nearby, detour = best(values, near), best(values, closer)
+    pays = closer.any() & (values[goal] - values[nearby] > values[nearby] - values[detour])
+    return jnp.where((away[goal] < reach + width) & near.any(), jnp.where(pays, detour, nearby), goal)
 
 
 def _steps_left(situation: Situation) -> Scalar:
