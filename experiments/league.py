@@ -14,9 +14,9 @@ import jaxucb
 BETA, COST, LENGTH = "policy.beta", "policy.options.cost", "policy.options.length"
 SEARCHES = {  # policy: what is tried teleporting, and at one cell a step
     "scout": ({}, {}),
-    "ducb": ({BETA: [2.6, 2.8, 3, 3.2, 3.4]}, {BETA: [0.4, 0.8, 1.2, 1.6, 2, 2.4]}),
-    "batch-ucb": ({BETA: [2.6, 2.8, 3, 3.2, 3.4]}, {BETA: [0.4, 0.8, 1.2, 1.6, 2, 2.4]}),
-    "thompson": ({BETA: [3.2, 3.5, 3.8, 4.2]}, {BETA: [0.4, 1, 1.6, 2.2, 2.7]}),
+    "ducb": ({BETA: [2.6, 2.8, 3, 3.2, 3.4]}, {BETA: [0, 0.4, 0.8, 1.2, 1.6, 2, 2.4]}),
+    "batch-ucb": ({BETA: [2.6, 2.8, 3, 3.2, 3.4]}, {BETA: [0, 0.4, 0.8, 1.2, 1.6, 2, 2.4]}),
+    "thompson": ({BETA: [3.2, 3.5, 3.8, 4.2]}, {BETA: [0, 0.4, 1, 1.6, 2.2, 2.7]}),
     "distance-ucb": (
         {BETA: [2.7, 3, 3.3], COST: [0.001, 0.01, 0.03]},
         {BETA: [2.2, 2.8, 3.4, 4], COST: [0.01, 0.03, 0.06, 0.12]},
