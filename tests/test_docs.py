@@ -38,6 +38,7 @@ def test_examples_run(page, cli):
     run_examples(page, cli, "bay.toml")
 
 
+@pytest.mark.slow
 def test_the_mission_runs_from_the_file_to_the_tracks(cli):
     currents = ocean(0.05, -0.1, np.linspace(234, 235.5, 31), np.linspace(47.5, 48.5, 21))
     island = (abs(currents["lon"] - 234.87) < 0.05) & (abs(currents["lat"] - 47.9) < 0.06)

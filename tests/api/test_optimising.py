@@ -23,6 +23,7 @@ def test_a_descent_that_meets_only_nan_has_not_converged():
     assert descend(lambda logs: (((logs - 1) ** 2).sum(), 2 * (logs - 1)), start, 1e-3)[1]
 
 
+@pytest.mark.slow
 def test_tune_improves_a_bad_start_and_writes_a_scenario_that_run_accepts(cli, tmp_path):
     options = "--set", "policy.beta=30", "--iterations", 6, "--key", "prior.variance", "--out", "t"
     status, output = cli("tune", *SMALL_OPTIONS, *options)

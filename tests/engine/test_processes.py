@@ -55,6 +55,7 @@ def test_a_sweep_survives_sigkill_ctrl_c_sigterm_and_a_damaged_chunk(tmp_path, s
     assert_same_run(jaxucb.load_results(tmp_path), single)
 
 
+@pytest.mark.slow
 def test_two_devices_match_one(tmp_path, single):
     finish_process(start_sweep(tmp_path, JAX_NUM_CPU_DEVICES="2", JAX_PLATFORMS="cpu"))
     results = jaxucb.load_results(tmp_path)
@@ -78,6 +79,7 @@ def two_hosts(folder, *only_the_second):
             process.kill()
 
 
+@pytest.mark.slow
 def test_two_processes_stop_together_on_sigterm_and_then_match_one(tmp_path, single):
     with two_hosts(tmp_path) as processes:
         await_chunks(tmp_path, 1, processes[0])

@@ -87,9 +87,10 @@ def test_a_learned_background_leaves_the_search_as_it_was():
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_a_wrong_flow_is_reported_and_learned_noise_mends_it(capsys):
     keys = {"grid__shape": [24, 24], "run__steps": 150, "run__precision": "float32", "filter__kind": "local"}
-    scenario = small(**keys, flow__period=200, flow__diffusivity=0.002, truth__flow_scale=1.3)
+    scenario = small(**keys, run__trials=12, flow__period=200, flow__diffusivity=0.002, truth__flow_scale=1.3)
     stubborn = jaxucb.run(scenario, progress=True)
     assert "overconfident" in stubborn.attrs["inferred"]
     assert 'filter.process_noise = "learned"' in capsys.readouterr().err
@@ -97,7 +98,7 @@ def test_a_wrong_flow_is_reported_and_learned_noise_mends_it(capsys):
     mended = jaxucb.run(jaxucb.load_scenario(scenario, {"filter.process_noise": "learned"}))
     assert "overconfident" not in sound.attrs["inferred"] + mended.attrs["inferred"]
     before, after = (jaxucb.summarize(one).iloc[0] for one in (stubborn, mended))
-    assert after["final_regret"] < before["final_regret"] / 2
+    assert after["final_regret"] + after["final_regret_ci95"] < before["final_regret"] - before["final_regret_ci95"]
     assert before["coverage"] < 0.7 < after["coverage"]
 
 
