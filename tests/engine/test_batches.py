@@ -79,7 +79,9 @@ def test_every_episode_lowers_for_cuda_at_full_precision_with_no_host_call(polic
     assert products
     assert all("HIGHEST" in line for line in products)
     # A GPU waits for the host at each turn of a loop, unless the loop counts up to a constant.
-    conditions = re.findall(r"cond \{\n(.*?)\n *\} do", text, re.DOTALL)
+    # Newer JAX spells out `cumsum` as chlo.scan, whose loop counts up to the length of an axis.
+    loops = re.sub(r"func.func private @chlo\.scan\.impl.*?\n  \}", "", text, flags=re.DOTALL)
+    conditions = re.findall(r"cond \{\n(.*?)\n *\} do", loops, re.DOTALL)
     counted = r"[^\n]*compare +LT, %iterArg\w*, %c(_\d+)?,[^\n]*\n[^\n]*return[^\n]*"  # MLIR calls a constant %c
     waits = [condition for condition in conditions if not re.fullmatch(counted, condition)]
     searches = kind == "subspace" and policy in ("ducb", "batch-ucb", "adasearch", "adasearch-stop")
