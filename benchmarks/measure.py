@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxucb.engine.scaling import isolated
+from jaxucb.jobs.scaling import isolated
 
 RESULTS = Path(__file__).resolve().parent.parent / "results"
 
@@ -20,7 +20,7 @@ def time_engine(overrides: dict[str, Any], budget: int | None = None) -> dict[st
 
     from jaxucb.engine.execution import execute, program_for
     from jaxucb.engine.planning import plan
-    from jaxucb.engine.points import make_points
+    from jaxucb.jobs.points import make_points
     from jaxucb.policies import BUILT_IN
     from jaxucb.scenario import load_scenario
 

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import RESULTS, describe_machine, save, time_engine
 from benchmarks.rivals import Dynamax, Filterpy, NumpyDense, NumpyRoot
-from jaxucb.engine.scaling import isolated
+from jaxucb.jobs.scaling import isolated
 
 N, AGREEMENT_STEPS, DENSE_STEPS = 2500, 4, 25
 CHECKED = 40, 150  # the steps at which approximate filters are held to the exact one

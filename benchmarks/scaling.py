@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import RESULTS, describe_machine, save, time_engine
-from jaxucb.engine import scaling
+from jaxucb.jobs import scaling
 from jaxucb.plots.scaling import scaling_figure
 from jaxucb.plots.style import save_figure
 from jaxucb.scenario import load_scenario

@@ -15,7 +15,7 @@ from jaxucb.api.fit import Fitted
 from jaxucb.api.tune import Tuned
 from jaxucb.cli import app
 from jaxucb.data.sites import load_site
-from jaxucb.engine.identity import data_digest
+from jaxucb.jobs.identity import data_digest
 from jaxucb.scenario import to_toml
 from jaxucb.storage.archives import read_archive, write_archive
 from tests.helpers import assert_same_run, ocean, on_file

@@ -5,7 +5,8 @@ import jaxucb
 
 UPWARD = [
     *("version", "errors", "signals", "text", "arrays", "scenario", "world", "filters", "policies", "episode"),
-    *("storage", "data", "analysis", "engine", "plots", "api", "cli"),
+    *("storage", "data.names", "data.formats", "data.conventions", "data.lattice", "data"),
+    *("analysis", "engine", "jobs", "plots", "api", "cli"),
 ]
 
 
@@ -15,13 +16,18 @@ def imported(node):
     return [f"{node.module}.{alias.name}" for alias in node.names] if isinstance(node, ast.ImportFrom) else []
 
 
+def height(parts):
+    """Of the innermost room that holds a module. The package itself stands for its public API."""
+    inner = ".".join(parts[:2])
+    return UPWARD.index(inner if inner in UPWARD else [*parts, "api"][0])
+
+
 def test_imports_point_one_way():
     package, wrong = Path(jaxucb.__file__).parent, []
     for path in package.rglob("*.py"):
-        layer = path.relative_to(package).parts[0].removesuffix(".py")
+        place = path.relative_to(package).with_suffix("").parts
         nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         for name in (name for node in nodes for name in imported(node) if name.split(".")[0] == "jaxucb"):
-            target = [*name.split("."), "api"][1]  # the package itself stands for its public API
-            if not layer.startswith("__") and UPWARD.index(target) > UPWARD.index(layer):
+            if not place[0].startswith("__") and height(name.split(".")[1:]) > height(place):
                 wrong.append((path.name, name))
     assert wrong == []

@@ -7,16 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxucb.arrays import real
+from jaxucb.data.lattice.places import scale_of
 from jaxucb.data.logs import Log, has_times, read_log
-from jaxucb.data.places import scale_of
 from jaxucb.data.sites import load_site, resolve, site_notes
 from jaxucb.engine import memory
-from jaxucb.engine.progress import progress_bar, tell
 from jaxucb.engine.runtime import jit, numerics, one_blas_thread
 from jaxucb.episode.likelihood import Logs, Objective, curvature, descend, value_and_gradient
 from jaxucb.episode.setup import Setup, build_setup
 from jaxucb.errors import InputError, NumericalError
 from jaxucb.filters import filter_note
+from jaxucb.jobs.progress import progress_bar, tell
 from jaxucb.scenario import Scenario, ScenarioLike, limits, load_scenario
 from jaxucb.scenario.conversion import as_given, restated
 from jaxucb.scenario.rules import unresolved_noise

@@ -6,8 +6,8 @@ from typing import Any
 
 import xarray as xr
 
-from jaxucb.engine.job import run_job
-from jaxucb.engine.points import sweep_axes
+from jaxucb.jobs.job import run_job
+from jaxucb.jobs.points import sweep_axes
 from jaxucb.policies import PolicyLike
 from jaxucb.scenario import ScenarioLike
 

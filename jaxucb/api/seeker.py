@@ -15,18 +15,18 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 from numpy.typing import ArrayLike
 
+from jaxucb.analysis import calibration
+from jaxucb.api.field_data import cells_at, checked_positions, checked_readings
 from jaxucb.arrays import Scalar, Step, is_key, plain_array
-from jaxucb.data.places import Chart
+from jaxucb.data.lattice.places import Chart
 from jaxucb.data.sites import load_site, resolve
-from jaxucb.engine import calibration
-from jaxucb.engine.field_data import cells_at, checked_positions, checked_readings
-from jaxucb.engine.identity import data_digest
 from jaxucb.engine.planning import Point, filter_notes, plan
 from jaxucb.engine.runtime import jit, numerics, one_blas_thread
 from jaxucb.episode.algorithm import Trial
 from jaxucb.episode.setup import Setup
 from jaxucb.episode.team import Team, decide, init_team, learn, per_belief
 from jaxucb.errors import InputError, NumericalError, check_format
+from jaxucb.jobs.identity import data_digest
 from jaxucb.policies import BUILT_IN, NamedPolicy, PolicyLike, find_policy
 from jaxucb.policies.checking import BAD_TARGET
 from jaxucb.policies.options import check_options

@@ -13,14 +13,14 @@ import xarray as xr
 from jaxtyping import Float
 
 from jaxucb.api.jobs import run
-from jaxucb.data.places import scale_of
+from jaxucb.data.lattice.places import scale_of
 from jaxucb.engine.memory import parse_size
-from jaxucb.engine.points import Sites
-from jaxucb.engine.progress import progress_bar, tell
-from jaxucb.engine.rounds import Rounds
 from jaxucb.engine.runtime import find_devices
-from jaxucb.engine.tuning import BRACKET, Vector, minimise
 from jaxucb.errors import InputError
+from jaxucb.jobs.points import Sites
+from jaxucb.jobs.progress import progress_bar, tell
+from jaxucb.jobs.rounds import Rounds
+from jaxucb.jobs.tuning import BRACKET, Vector, minimise
 from jaxucb.policies import PolicyLike, find_policy
 from jaxucb.policies.base import Policy
 from jaxucb.policies.options import check_options, declared

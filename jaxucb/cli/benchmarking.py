@@ -31,7 +31,7 @@ def bench(
     out.mkdir(parents=True, exist_ok=True)
     import pandas as pd
 
-    from jaxucb.engine import scaling
+    from jaxucb.jobs import scaling
     from jaxucb.plots.scaling import scaling_figure
     from jaxucb.plots.style import save_figure
     from jaxucb.storage.reports import save_table

@@ -42,8 +42,8 @@ def _located(results: "xr.Dataset") -> "xr.Dataset":
 
     import numpy as np
 
-    from jaxucb.data.dates import iso_date
-    from jaxucb.data.geometry import wrapped
+    from jaxucb.data.conventions.geometry import wrapped
+    from jaxucb.data.formats.dates import iso_date
     from jaxucb.data.sites import load_site
 
     if "x" not in results.coords:

@@ -25,8 +25,8 @@ def inspect(
     path = files[0] if len(files) == 1 else files
     scenario = load_scenario("paper", {"flow.kind": "file", "flow.path": path, **o.overrides(settings)})
     from jaxucb.data.inspection import inspect_flow
+    from jaxucb.data.lattice.timeline import OutrunError
     from jaxucb.data.sites import site_notes
-    from jaxucb.data.timeline import OutrunError
 
     found = inspect_flow(with_plain_scale(scenario).flow)
     figures, units = found.figures, found.speed_units

@@ -83,7 +83,7 @@ def _join(distributed: bool, coordinator: str | None, processes: int | None, pro
     if (coordinator, processes, process_id).count(None) not in (0, 3) or (process_id or 0) >= (processes or 1):
         raise InputError("Give --coordinator, --processes and --process-id together, with the id below the count.")
     if distributed or coordinator:
-        from jaxucb.engine import hosts
+        from jaxucb.jobs import hosts
 
         hosts.join(coordinator, processes, process_id)
 
@@ -101,7 +101,7 @@ def _launch(
     folder = out or default_folder(command, scenario, policies, record, axes)
     with resumable(folder, how["force"]):
         from jaxucb.cli.output import report
-        from jaxucb.engine import hosts
+        from jaxucb.jobs import hosts
 
         job = getattr(jaxucb, command)
         results = job(scenario, **axes, policies=policies, record=record, out=folder, progress=True, **how)

@@ -71,8 +71,8 @@ def animate(
 
 def _stored_policy(results: Results, folder: str, policy: str | None, changed: set[str], legacy: bool) -> str:
     """The policy to show, once it is clear that the stored job can be run again as it was."""
-    from jaxucb.engine.identity import data_digest
-    from jaxucb.engine.points import Axis, make_points
+    from jaxucb.jobs.identity import data_digest
+    from jaxucb.jobs.points import Axis, make_points
 
     job = json.loads(results.attrs["job"])
     for _, changes in job["sweep"]:

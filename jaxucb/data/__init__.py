@@ -1,6 +1,8 @@
 """The user's currents, masks, fields, truths and logs, on one way in.
 
-open       `containers` makes a Dataset of any file, with `tables`, `gridding` and `radar` for text
-normalise  `adapters` undo each model's habits. `series` joins a variable's files, and `velocities` pairs u with v
-resample   `window` and `timeline` pick what a run needs. `currents`, `layers` and `recordings` put it on the lattice
+formats      bytes to a Dataset or a table
+conventions  a Dataset to the canonical one, whatever model wrote it
+lattice      the canonical Dataset to a `Site`
+
+`names` is the vocabulary that they share. `sites`, `logs` and `inspection` are the doors that the rest goes through.
 """

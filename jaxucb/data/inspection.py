@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxucb.data.files import Files
-from jaxucb.data.velocities import open_velocities
-from jaxucb.data.window import extent
+from jaxucb.data.conventions.files import Files
+from jaxucb.data.conventions.velocities import open_velocities
+from jaxucb.data.lattice.window import extent
 from jaxucb.errors import InputError
 from jaxucb.scenario.settings import Flow
 

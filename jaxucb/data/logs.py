@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxucb.data.dates import read_dates
-from jaxucb.data.places import Chart, scale_of
-from jaxucb.data.tables import Numbers, Table, find_table, read_sheet
+from jaxucb.data.formats.dates import read_dates
+from jaxucb.data.formats.tables import Numbers, Table, find_table, read_sheet
+from jaxucb.data.lattice.places import Chart, scale_of
 from jaxucb.errors import InputError
 from jaxucb.scenario import limits
 from jaxucb.scenario.units import metres, seconds

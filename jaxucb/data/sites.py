@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxucb.data.places import find_place, reported_field, scale_of
+from jaxucb.data.lattice.places import find_place, reported_field, scale_of
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario, load_scenario, value_of
 from jaxucb.scenario.conversion import has_unit, in_cells, with_plain_scale
@@ -41,7 +41,7 @@ def load_site(scenario: Scenario, legacy: bool = False) -> Site:
 
 def _read(scenario: Scenario, legacy: bool) -> Site:
     if files_of(scenario) or scenario.grid.shape == "auto":
-        from jaxucb.data.assembly import read_site  # the readers' libraries are slow to import
+        from jaxucb.data.lattice.assembly import read_site  # the readers' libraries are slow to import
 
         site = read_site(scenario, legacy)
     else:
@@ -52,7 +52,7 @@ def _read(scenario: Scenario, legacy: bool) -> Site:
     if flow.cell_size != "auto" and flow.kind != "file":
         site = replace(site, cell_metres=(flow.cell_size, flow.cell_size))
     if site.start is None and flow.start and isinstance(flow.start, str):
-        from jaxucb.data.dates import iso_date
+        from jaxucb.data.formats.dates import iso_date
 
         with contextlib.suppress(InputError):  # no file has dates, so nothing depends on it
             site = replace(site, start=iso_date(flow.start, "flow.start"))

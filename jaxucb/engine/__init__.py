@@ -1,1 +1,1 @@
-"""Many trials: batching, planning, memory, devices, hosts, the compile cache, and a job's bookkeeping."""
+"""Lanes to records: batching, planning, memory, devices, execution and the program cache."""

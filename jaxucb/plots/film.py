@@ -7,9 +7,9 @@ import numpy as np
 from jaxucb.arrays import real
 from jaxucb.engine.execution import Records, execute, program_for
 from jaxucb.engine.planning import filter_notes, plan
-from jaxucb.engine.points import Sites
-from jaxucb.engine.progress import progress_bar, tell
 from jaxucb.engine.runtime import find_devices, numerics
+from jaxucb.jobs.points import Sites
+from jaxucb.jobs.progress import progress_bar, tell
 from jaxucb.plots.animation import Film
 from jaxucb.policies import PolicyLike, find_policy
 from jaxucb.scenario import Scenario

@@ -1,7 +1,7 @@
 import pytest
 
 import jaxucb
-from jaxucb.engine.points import make_points, point_notes
+from jaxucb.jobs.points import make_points, point_notes
 from tests.helpers import small
 
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import jaxucb
-from jaxucb.engine.tuning import minimise
 from jaxucb.episode.likelihood import descend
+from jaxucb.jobs.tuning import minimise
 from tests.helpers import SMALL_OPTIONS, small
 
 

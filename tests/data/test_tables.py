@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import jaxucb
-from jaxucb.data.files import Files
+from jaxucb.data.conventions.files import Files
+from jaxucb.data.conventions.velocities import open_velocities
 from jaxucb.data.logs import read_log
 from jaxucb.data.sites import load_site
-from jaxucb.data.velocities import open_velocities
 from tests.helpers import ocean, on_file, small
 
 TABLE = "x,y,u,v\n0,0,0.5,-1\n1000,0,0.25,-2\n0,500,1.5,-3\n1000,500,,\n2000,0,0,1e-1\n2000,500,2,0\n"

@@ -9,10 +9,10 @@ import jaxucb
 from jaxucb.engine import memory, planning
 from jaxucb.engine.batch import batched_episode
 from jaxucb.engine.execution import execute, program_for, signature_of
-from jaxucb.engine.points import make_points
 from jaxucb.engine.runtime import numerics
 from jaxucb.episode.setup import build_setup
 from jaxucb.filters.innovation import merge
+from jaxucb.jobs.points import make_points
 from jaxucb.policies import BUILT_IN
 from jaxucb.policies.ducb import DUCB
 from jaxucb.world.sensor import Readings

@@ -9,7 +9,7 @@ import pytest
 import jaxucb
 from jaxucb.engine.fingerprint import fingerprint
 from jaxucb.engine.planning import plan
-from jaxucb.engine.points import make_points
+from jaxucb.jobs.points import make_points
 from tests.helpers import finish_process, small, start_process
 
 

@@ -8,9 +8,10 @@ import pytest
 import scipy.stats
 
 import jaxucb
-from jaxucb.engine import job, memory
+from jaxucb.engine import memory
 from jaxucb.episode.setup import build_setup
 from jaxucb.filters.colouring import build_colouring
+from jaxucb.jobs import job
 from jaxucb.world.clusters import SPAN, cluster
 from jaxucb.world.sensor import Readings
 from jaxucb.world.site import open_water

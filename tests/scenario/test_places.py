@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import jaxucb
+from jaxucb.api.field_data import cells_at
 from jaxucb.data.logs import read_log
 from jaxucb.data.sites import load_site, resolve
-from jaxucb.engine.field_data import cells_at
-from jaxucb.engine.points import Sites
+from jaxucb.jobs.points import Sites
 from tests.helpers import ocean, on_file, small
 
 

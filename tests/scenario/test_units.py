@@ -3,9 +3,9 @@ import pytest
 
 import jaxucb
 from jaxucb.cli.options import value_list
-from jaxucb.data.places import scale_of
+from jaxucb.data.lattice.places import scale_of
 from jaxucb.data.sites import load_site, resolve, site_notes
-from jaxucb.engine.points import make_points, sweep_axes
+from jaxucb.jobs.points import make_points, sweep_axes
 from jaxucb.scenario import value_of
 from jaxucb.scenario.conversion import restated
 from jaxucb.scenario.quantities import DIMENSIONS

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxucb
-from jaxucb.engine import job
+from jaxucb.jobs import job
 from jaxucb.storage import checkpoints
 from tests.helpers import assert_same_run, small
 

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import jaxucb
-from jaxucb.engine import job, rounds
+from jaxucb.jobs import job, rounds
 from tests.helpers import SMALL_OPTIONS, small
 from tests.test_compatibility import STORED
 

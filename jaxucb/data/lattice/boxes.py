@@ -1,0 +1,86 @@
+"""The window that `flow.bbox` asks for."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from jaxucb.data.conventions.axes import Layout
+from jaxucb.data.conventions.geometry import locate
+from jaxucb.data.lattice.window import Axis, Window, between, extent, longitude_axis, whole_window
+from jaxucb.errors import InputError
+
+_POLAR = 80  # degrees. Beyond it the cells of a longitude-latitude grid are slivers.
+
+Box = tuple[float, float, float, float]
+
+
+def find_window(layout: Layout, bbox: Box | str, notes: list[str], legacy: bool = False) -> Window:
+    """`bbox` is a box, or "auto", which is all but the poles. With `legacy` a box shrinks to the points inside it."""
+    degrees = layout.units == "degrees"
+    if isinstance(bbox, str):
+        window = whole_window(layout)
+        if degrees and layout.x.ndim == 1 and np.abs(layout.y).max() > 89 and np.abs(layout.y).min() < _POLAR - 10:
+            window = replace(window, rows=window.rows.cut(-_POLAR, _POLAR))
+            notes.append(f"window: latitudes beyond {_POLAR} degrees are left out (flow.bbox)")
+    else:
+        west, south, east, north = bbox
+        box = west, south, east + 360 * (degrees and east < west), north
+        window = _straight_box(layout, box, notes, legacy) if layout.x.ndim == 1 else _curved_box(layout, box, legacy)
+    if min(len(window.rows.indices), len(window.columns.indices)) < 2:
+        problem = "The file holds under 2 x 2 grid points" if isinstance(bbox, str) else "flow.bbox misses the grid"
+        raise InputError(
+            f"{problem}. The file spans {extent(layout.x, layout.y)}. flow.bbox is [west, south, east, north] in "
+            "those coordinates."
+        )
+    return window
+
+
+def _straight_box(layout: Layout, box: Box, notes: list[str], legacy: bool) -> Window:
+    west, south, east, north = box
+    whole = whole_window(layout)
+    columns = whole.columns
+    if layout.units == "degrees" and len(columns.indices) > 1:
+        columns = longitude_axis(layout.x, west) if legacy else _turns(columns, west, east)
+    cut = Axis.cut if legacy else Axis.around
+    window = Window(layout, cut(whole.rows, south, north), cut(columns, west, east))
+    if window.rows.span and window.columns.span:
+        kept = np.ptp(window.rows.span) * np.ptp(window.columns.span) / ((north - south) * (east - west))
+        if kept < 0.999:
+            notes.append(f"window: the file covers only {kept:.1%} of flow.bbox")
+    return window
+
+
+def _turns(axis: Axis, west: float, east: float) -> Axis:
+    """The longitudes, moved by whole turns to meet the box. Those of a global grid repeat."""
+    first, last = axis.ends
+    turns = 360.0 * np.arange(math.floor((west - last) / 360), math.ceil((east - first) / 360) + 1)
+    if first + 360 - last > 1.5 * np.diff(axis.parameter).max():
+        meeting = turns[(first + turns < east) & (last + turns > west)]
+        if len(meeting) > 1:
+            raise InputError("flow.bbox wraps past the file's longitudes. It is [west, south, east, north].")
+        turns = meeting if len(meeting) else turns[:1]
+    parameter, unique = np.unique(np.add.outer(turns, axis.parameter), return_index=True)
+    return Axis(np.tile(axis.indices, len(turns))[unique], parameter)
+
+
+def _curved_box(layout: Layout, box: Box, legacy: bool) -> Window:
+    """The least part of a curvilinear grid that holds the box."""
+    west, south, east, north = box
+    degrees = layout.units == "degrees"
+    x = (layout.x - west) % 360 + west if degrees else layout.x
+    places = np.array(np.nonzero((x >= west) & (x <= east) & (layout.y >= south) & (layout.y <= north)), float)
+    if not legacy and south < north and west < east:
+        samples = np.meshgrid(np.linspace(west, east, 65), np.linspace(south, north, 65))
+        found = locate(layout.x, layout.y, *samples, degrees=degrees).reshape(2, -1)
+        found = found[:, np.isfinite(found[0])].clip(0, np.subtract(layout.shape, 1)[:, None])
+        places = np.hstack([places, found])
+    spans = [(part.min(), part.max()) if part.size and np.ptp(part) else (0, 0) for part in places]
+    window = between(layout, *spans)
+    if legacy:
+        return window
+    rows, columns = (
+        replace(axis, span=tuple(np.interp(span, axis.indices, axis.parameter)))
+        for axis, span in zip((window.rows, window.columns), spans, strict=True)
+    )
+    return Window(layout, rows, columns)

@@ -1,0 +1,138 @@
+"""A flow file on the lattice, in cells per step."""
+
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxucb.data.conventions.velocities import Velocities, Velocity
+from jaxucb.data.lattice.boxes import find_window
+from jaxucb.data.lattice.timeline import Timeline, require_room
+from jaxucb.data.lattice.window import Window, extent
+from jaxucb.data.names import mask_meaning
+from jaxucb.errors import InputError
+from jaxucb.scenario import Scenario, limits
+from jaxucb.world.site import Currents, Site
+
+_BRISK = 0.1  # cells per step that the default step gives to the fastest twentieth of the flow
+_STILL = 0.01  # the share of cells at exactly 0 from which they look like land
+# Map projections whose y axis points north, or within a few degrees of it.
+_UPRIGHT = ("", "latitude_longitude", "mercator", "transverse_mercator", "lambert_cylindrical_equal_area")
+
+
+def load_currents(
+    scenario: Scenario, source: Velocities, timeline: Timeline, truth: Timeline | None, legacy: bool
+) -> tuple[Site, Window]:
+    flow, steps, notes = scenario.flow, scenario.run.steps, list(source.notes)
+    _require_scale(source)
+    window = find_window(source.layout, flow.bbox, notes, legacy)
+    shape = _shape(scenario, source, window)
+    window = window.thinned(shape)
+    conversion = _conversion(source, window, shape)
+    moving, known = np.zeros((2, *conversion.shape[:2]), bool)
+
+    def rates(frame: int) -> Velocity:
+        """Cells per second, or per step if the file is in those units."""
+        velocity = source.read(frame, window.rows.indices, window.columns.indices)
+        moving[np.hypot(*velocity) > 0], known[np.isfinite(velocity[0])] = True, True
+        return np.stack([window.resample(part, shape) for part in np.einsum("rcij,jrc->irc", conversion, velocity)])
+
+    step_seconds = flow.step_seconds
+    if step_seconds == "auto" and source.factors:
+        longest = min(one.longest_step(steps) for one in (timeline, truth) if one)
+        step_seconds = min(_brisk_step(rates(timeline.first)), longest if flow.after_end == "error" else np.inf)
+    elif step_seconds == "auto":
+        if not (timeline.steady or timeline.in_steps):
+            raise InputError(f"{source.label} is in cells per step with real times. Set flow.step_seconds.")
+        step_seconds = 1.0
+    timeline = timeline.needed(steps, step_seconds, flow.after_end)
+    require_room(len(timeline.frames), shape)
+    frames = np.array([rates(frame) for frame in timeline.frames]) * (step_seconds if source.factors else 1)
+
+    valid = np.isfinite(frames).all(axis=1)
+    water = valid.any(axis=0)
+    if not water.any():
+        advice = "" if flow.bbox == "auto" else " Choose another flow.bbox."
+        raise InputError(f"The window of {source.label} is all land: u or v is missing everywhere.{advice}")
+    (x, y), sizes, units = window.lattice(shape), window.cell_metres(shape), source.layout.units or "cells"
+    notes.append(f"lattice: {shape[0]} x {shape[1]} cells, {1 - water.mean():.0%} land (grid.shape)")
+    notes.append(f"extent: {extent(x, y)} {units} (flow.bbox)")
+    if source.factors and sizes:
+        notes.append(f"cell: about {sizes[0] / 1000:.3g} km along a row, by {sizes[1] / 1000:.3g} km")
+        notes.append(f"step: {step_seconds:.4g} s, {steps * step_seconds / 3600:.4g} h in all (flow.step_seconds)")
+    if timeline.steady:
+        notes.append("time: one frame, so the flow is steady")
+    if gaps := np.count_nonzero(water & ~valid):
+        notes.append(f"gaps: {gaps} values are missing at some times only, and count as still water")
+    if not scenario.grid.mask and moving.any() and (still := 1 - moving.sum() / known.sum()) >= _STILL:
+        notes.append(_zeros_note(source, still))
+    u, v = np.nan_to_num(frames).swapaxes(0, 1)
+    currents = Currents(timeline.offsets, u, v, flow.after_end == "loop" and not timeline.steady)
+    seconds, degrees = step_seconds if source.factors else None, window.geographic(shape)
+    site = Site(water, x, y, units, currents, None, seconds, tuple(notes))
+    return replace(site, cell_metres=sizes, start=timeline.start, geographic=degrees), window
+
+
+def _require_scale(source: Velocities) -> None:
+    if source.factors and source.layout.units is None:
+        raise InputError(
+            f"The coordinates of {source.label} are not marked as degrees, m or km. Set flow.coordinates to their "
+            'unit. If they only count the points, set it to "cells", and flow.cell_size to their spacing in metres.'
+        )
+    if source.factors and source.layout.units == "cells":
+        raise InputError(
+            f"{source.label} has no coordinates that are known by name or unit. Add them as lon and lat, or if the "
+            "cells are equal squares, set flow.cell_size to their side in metres."
+        )
+
+
+def _shape(scenario: Scenario, source: Velocities, window: Window) -> tuple[int, int]:
+    if scenario.grid.shape != "auto":
+        return scenario.grid.shape
+    shape = window.default_shape() if source.factors else (len(window.rows.indices), len(window.columns.indices))
+    if max(shape) > limits.SIDE or shape[0] * shape[1] > limits.CELLS:
+        raise InputError(f"{source.label} has {shape} cells, which is over the limit. Set grid.shape.")
+    return shape
+
+
+def _zeros_note(source: Velocities, share: float) -> str:
+    piece, advice = source.u.first, "give a land mask as grid.mask"
+    if piece.masks:
+        name = piece.masks[0]
+        advice = f'use the file\'s own mask: grid.mask = "{piece.path}" and grid.mask_variable = "{name}"'
+        if mask_meaning(name, source.u.files[piece.path][name].attrs) is None:
+            advice += ", with grid.mask_marks to say what it marks"
+    return f"zeros: {share:.0%} of the points never move, and count as still water. If they are land, {advice}"
+
+
+def _conversion(source: Velocities, window: Window, shape: tuple[int, int]) -> Float[np.ndarray, "row column 2 2"]:
+    """At each point, the matrix that turns (u, v) into lattice cells along (columns, rows)."""
+    if source.factors is None:  # already in the file's cells
+        own = [np.ptp(axis.parameter) / np.ptp(axis.indices) for axis in (window.columns, window.rows)]
+        ratio = window.spacings(shape) / own
+        return np.broadcast_to(np.diag(1 / ratio), (len(window.rows.indices), len(window.columns.indices), 2, 2))
+    cell = window.tangents() * window.spacings(shape)
+    lengths = np.linalg.norm(cell, axis=-2, keepdims=True)
+    usable = np.abs(np.linalg.det(np.nan_to_num(cell))) > 1e-6 * np.nanmax(lengths) ** 2  # not at a pole
+    turned, name = source.layout.x.ndim == 2 or source.layout.projected, source.u.first.name
+    projection = str(source.layout.mapping.get("grid_mapping_name", "")).lower()
+    if turned and source.components is None and np.abs(cell[usable] / lengths[usable] - np.eye(2)).max() > 0.05:
+        raise InputError(
+            f"The grid is turned against north, and {name} does not say what it follows. Set "
+            'flow.components to "earth" (east and north) or "grid" (along the file\'s own axes).'
+        )
+    if not turned and source.components != "grid" and projection not in _UPRIGHT:
+        raise InputError(
+            f"{name} is on a {projection} grid with no longitudes and latitudes, so north "
+            'cannot be found. Add them to the file, or set flow.components = "grid" if u and v follow its axes.'
+        )
+    if source.components == "grid":
+        cell = lengths * np.diag(source.layout.senses)
+    return np.where(usable[..., None, None], np.linalg.inv(np.where(usable[..., None, None], cell, np.eye(2))), np.nan)
+
+
+def _brisk_step(rates: Velocity) -> float:
+    """The seconds in which the field moves at the paper scenario's pace."""
+    speeds = np.hypot(*rates)
+    moving = speeds[speeds > 0]
+    return float(_BRISK / np.quantile(moving, 0.95)) if len(moving) else 3600.0

@@ -1,0 +1,183 @@
+"""A mask, a field or a truth: one variable of some files, and the way from its grid to the lattice."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from jaxtyping import Float
+
+from jaxucb.data.conventions.axes import Layout
+from jaxucb.data.conventions.files import Files, expand
+from jaxucb.data.conventions.geometry import completed, locate, wrapped
+from jaxucb.data.conventions.levels import Choice
+from jaxucb.data.conventions.pairs import may_be_velocity
+from jaxucb.data.conventions.series import Series, catalogue
+from jaxucb.data.conventions.values import Indices, Plane
+from jaxucb.data.lattice.window import Axis, Window, extent, whole_window
+from jaxucb.data.names import axis_role, mask_meaning
+from jaxucb.errors import InputError
+
+_METRES = {"m": 1, "km": 1000}
+Shape = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Which rows and columns of a file to read, and what puts their values on the lattice."""
+
+    rows: Indices
+    columns: Indices
+    apply: Callable[[Plane], Plane]
+
+
+@dataclass(frozen=True)
+class Layer:
+    series: Series
+    layout: Layout
+    label: str
+
+    def window(self) -> Window:
+        """All of it, with both coordinates rising where there are any."""
+        if self.layout.x.ndim == 1 and min(self.layout.shape) > 1:
+            return whole_window(self.layout)
+        return Window(self.layout, *(Axis(np.arange(size), np.arange(float(size))) for size in self.layout.shape))
+
+    def shape(self) -> Shape:
+        window = self.window()
+        return len(window.rows.indices), len(window.columns.indices)
+
+    def place(self, shape: Shape, guide: Window | None, stretch: bool = False) -> Placement:
+        """`guide` is the window over which the lattice lies, if a file gave one. To `stretch` is the last resort."""
+        layout = self.layout
+        if guide is not None:
+            if placement := self._by_coordinates(shape, guide):
+                return placement
+            if layout.shape == guide.layout.shape:
+                return _resampled(guide, shape)
+        if self.shape() == shape:
+            return Placement(self.window().rows.indices, self.window().columns.indices, np.asarray)
+        if stretch and min(layout.shape) > 1:
+            return _resampled(spanning(layout, shape), shape)
+        allowed = f"{shape}" + (f", or the flow file's {guide.layout.shape}" if guide else "")
+        raise InputError(f"{self.label} has the shape {self.shape()}. It must have grid.shape, {allowed}.")
+
+    def read(self, placement: Placement, frame: int = 0) -> Plane:
+        return self.series.read(frame, placement.rows, placement.columns)
+
+    def land(self, placement: Placement, marks: str) -> Plane:
+        """A mask's share of land in each cell. A missing value is land."""
+        piece = self.series.first
+        meaning = mask_meaning(piece.name, piece.attributes) if marks == "auto" else marks
+        if meaning is None:
+            raise InputError(
+                f'Does a nonzero {piece.name} in {self.label} mean land or water? Set grid.mask_marks = "land" '
+                'or "water".'
+            )
+        values = self.read(placement)
+        marked = np.abs(values) >= 0.5  # a mask may give the share of each cell
+        return placement.apply(1.0 * (np.isnan(values) | (marked == (meaning == "land"))))
+
+    def _by_coordinates(self, shape: Shape, guide: Window) -> Placement | None:
+        layout, theirs = self.layout, guide.layout
+        if "cells" in (layout.units, theirs.units) or min(layout.shape) < 2:
+            return None
+        units, (x, y) = layout.units or theirs.units, guide.lattice(shape)
+        if layout.x.ndim == 2 and (layout.units is None or _coincide(layout, x, y) or _overlies(layout, theirs)):
+            return None
+        lon_lat = [one.units == "degrees" and not one.projected for one in (layout, theirs)]
+        alike = not (layout.mapping and theirs.mapping) or str(layout.mapping) == str(theirs.mapping)
+        if (units == "degrees") == (theirs.units == "degrees") and (
+            layout.units is None or layout.same_points(theirs) or (alike and lon_lat[0] == lon_lat[1])
+        ):
+            scale = _METRES.get(theirs.units or units or "", 1) / _METRES.get(units or "", 1)
+            return self._at(x * scale, y * scale, units == "degrees")
+        if (places := guide.geographic(shape)) is not None:
+            if lon_lat[0]:
+                return self._at(*places, True)
+            if (own := self.window().degrees()) is not None:
+                return self._located(self.window(), locate(*own, *places, degrees=True))
+        if layout.x.ndim == 2 and layout.shape in (theirs.shape, shape):
+            return None
+        raise InputError(
+            f"{self.label} has coordinates in {units}, and the flow file in {theirs.units}, with no projection that "
+            "relates them. Give both in the same coordinates."
+        )
+
+    def _at(self, x: Plane, y: Plane, degrees: bool) -> Placement:
+        window = self.window()
+        if self.layout.x.ndim == 2:
+            return self._located(window, locate(self.layout.x, self.layout.y, x, y, degrees))
+        if degrees:
+            middle = np.mean(window.columns.ends)
+            x = (x - middle + 180) % 360 + middle - 180
+        inside = np.ones(x.shape, bool)
+        for wanted, axis in ((x, window.columns.parameter), (y, window.rows.parameter)):
+            inside &= (wanted >= 1.5 * axis[0] - 0.5 * axis[1]) & (wanted <= 1.5 * axis[-1] - 0.5 * axis[-2])
+        return self._sampled(window, np.where(inside, y, np.nan), x)
+
+    def _located(self, window: Window, places: Float[np.ndarray, "2 row column"]) -> Placement:
+        """`places` are fractional indices into the window."""
+        axes = (Axis(axis.indices, np.arange(float(len(axis.indices)))) for axis in (window.rows, window.columns))
+        return self._sampled(Window(self.layout, *axes), *places)
+
+    def _sampled(self, window: Window, rows: Plane, columns: Plane) -> Placement:
+        inside = np.isfinite(rows + columns)
+        if not inside.any():
+            spans = extent(self.layout.x, self.layout.y)
+            raise InputError(f"{self.label} does not overlap the flow's window. It spans {spans}.")
+        window = Window(self.layout, window.rows.beside(rows[inside]), window.columns.beside(columns[inside]))
+
+        def apply(values: Plane) -> Plane:
+            return np.where(inside, window.sample(values, np.nan_to_num(rows), np.nan_to_num(columns)), np.nan)
+
+        return Placement(window.rows.indices, window.columns.indices, apply)
+
+
+def _coincide(layout: Layout, x: Plane, y: Plane) -> bool:
+    """Whether a curvilinear grid's points are those, to well within a cell."""
+    if layout.x.shape != x.shape:
+        return False
+    gap = wrapped if layout.units == "degrees" else np.asarray
+    spacing = np.median(np.hypot(gap(np.diff(layout.x)), np.diff(layout.y)))
+    return bool(np.nanmedian(np.hypot(gap(layout.x - x), layout.y - y)) < spacing / 4)
+
+
+def _overlies(layout: Layout, other: Layout) -> bool:
+    if layout.shape != other.shape:
+        return False
+    if other.geographic and layout.units == "degrees":
+        return _coincide(layout, *other.geographic)
+    return _coincide(layout, *((other.x, other.y) if other.x.ndim == 2 else np.meshgrid(other.x, other.y)))
+
+
+def spanning(layout: Layout, shape: Shape) -> Window:
+    """The window of a lattice that runs from one edge of the grid to the other."""
+    whole = whole_window(layout)
+    return Window(layout, *(axis.around(*axis.ends) for axis in (whole.rows, whole.columns))).thinned(shape)
+
+
+def _resampled(window: Window, shape: Shape) -> Placement:
+    return Placement(window.rows.indices, window.columns.indices, lambda values: window.resample(values, shape))
+
+
+def open_layer(
+    files: Files, paths: str | tuple[str, ...], variable: str, key: str, choice: Choice | None = None
+) -> Layer:
+    """With no `variable`, the only one that is no coordinate, leaving out velocities and then masks."""
+
+    def wanted(array: xr.DataArray) -> bool:
+        if variable:
+            return str(array.name).lower() == variable.lower()
+        return axis_role(array) is None
+
+    found = catalogue(files, expand(paths), wanted, choice or Choice(advise=False))
+    names = [found.named(variable, key)] if variable else [name for name in found.pieces if name in found.names]
+    names = [name for name in names if not may_be_velocity(name, found.attributes[name])] or names
+    if key != "grid.mask_variable":
+        names = [name for name in names if "mask" not in name.lower()] or names
+    if len(names) != 1:
+        listing = ", ".join(names or found.names) or "no gridded variable"
+        raise InputError(f"{found.label} holds {listing}. Set {key} to the one to use.")
+    series = found.series(names[0])
+    return Layer(series, completed(series.first.layout, []), found.label)

@@ -1,0 +1,1 @@
+"""A folder's life: the points of a job, its identity, resuming, hosts, progress and the results."""
