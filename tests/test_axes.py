@@ -15,7 +15,8 @@ from jaxucb.world.site import open_water
 from tests.helpers import small
 
 def episode(setup, trial):
-    return run_segment(setup, policy, "full", trial, init_episode(setup, policy, trial), jnp.int32(0), 2)
+    state = init_episode(setup, policy, setup.trial_key(trial))
+    return run_segment(setup, policy, "full", trial, state, jnp.int32(0), 2)
 
 for name, changes in {
     "ducb": dict(policy__separation=3, team__max_speed=2),

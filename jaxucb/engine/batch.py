@@ -87,7 +87,7 @@ def batched_episode(signature: Signature) -> tuple[Any, Any, list[jax.ShapeDtype
     @jax.jit
     def init(inputs: list[Any]) -> Any:
         setup, trial = signature.tree.unflatten(inputs)
-        return init_episode(setup, policy, trial)
+        return init_episode(setup, policy, setup.trial_key(trial))
 
     state_tree: Any = jax.tree.structure(jax.eval_shape(init, one_lane))
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxucb.arrays import Step
+from jaxucb.arrays import RandomKey, Step
 from jaxucb.episode.scoring import Record, details, score, traffic
 from jaxucb.episode.setup import Setup
 from jaxucb.episode.team import Team, decide, init_team, learn
@@ -24,11 +24,10 @@ class State(NamedTuple):
 
 
 def episode_step(
-    setup: Setup, policy: Policy, level: str, trial: Trial, state: State, step: Step, noise: Noise
+    setup: Setup, policy: Policy, level: str, key: RandomKey, state: State, step: Step, noise: Noise
 ) -> tuple[State, Record]:
     """The loop is entered at Step 3, since the first positions come from the prior."""
     pollution, team = state
-    key = setup.trial_key(trial)
 
     # Steps 3 and 4: compute the D-UCB, and update the target positions.
     team, choice = decide(setup, policy, team, step, key)
@@ -47,8 +46,7 @@ def episode_step(
     return State(setup.truth.advance(pollution, step, key), wiser), record
 
 
-def init_episode(setup: Setup, policy: Policy, trial: Trial) -> State:
-    key = setup.trial_key(trial)
+def init_episode(setup: Setup, policy: Policy, key: RandomKey) -> State:
     return State(setup.truth.init(key), init_team(setup, policy, key))
 
 
@@ -56,6 +54,6 @@ def run_segment(
     setup: Setup, policy: Policy, level: str, trial: Trial, state: State, first: Step, length: int
 ) -> tuple[State, Record]:
     """`length` steps from step `first`, with no return to the host."""
-    steps = first + jnp.arange(length, dtype=jnp.int32)
-    noise = jax.vmap(setup.sensor.noise, (0, None))(steps, setup.trial_key(trial))  # far faster than step by step
-    return lax.scan(lambda state, now: episode_step(setup, policy, level, trial, state, *now), state, (steps, noise))
+    steps, key = first + jnp.arange(length, dtype=jnp.int32), setup.trial_key(trial)
+    noise = jax.vmap(setup.sensor.noise, (0, None))(steps, key)  # far faster than step by step
+    return lax.scan(lambda state, now: episode_step(setup, policy, level, key, state, *now), state, (steps, noise))

@@ -24,6 +24,7 @@ class Fault(enum.IntEnum):
     TRUTH = 1
     BELIEF = 2
     TARGET = 3
+    EXPIRED = 4  # past the times that were read from files, where only an `Environment` can go
 
 
 def regret(field: Float[Array, " cell"], best: Int[Array, " agent"], cells: Int[Array, " agent"]) -> Scalar:
@@ -57,7 +58,7 @@ def score(setup: Setup, pollution: Pollution, team: Team, choice: Choice) -> Rec
         jnp.where(pollution.plumes == heights[:, None], real(grid.cells)[None], grid.size).min(axis=1).astype(jnp.int32)
     )
     in_range = (grid.distance(peaks[:, None], positions[None]) <= setup.sensor.radii[None]).any(axis=1)
-    faults = [~jnp.isfinite(field).all(), ~finite.all(), ~choice.valid]
+    faults = {Fault.TRUTH: ~jnp.isfinite(field).all(), Fault.BELIEF: ~finite.all(), Fault.TARGET: ~choice.valid}
     record = {
         "position": positions,
         "regret": regret(field, best, positions),
@@ -65,7 +66,7 @@ def score(setup: Setup, pollution: Pollution, team: Team, choice: Choice) -> Rec
         "sources_tracked": (in_range & (heights != 0)).sum(dtype=jnp.int32),
         "coverage": real(covered if setup.rounds is None else jnp.diagonal(covered)).mean(),
         "distance": choice.travelled,
-        "fault": jnp.select(faults, [jnp.int32(fault) for fault in list(Fault)[1:]], jnp.int32(Fault.NONE)),
+        "fault": jnp.select([*faults.values()], [jnp.int32(fault) for fault in faults], jnp.int32(Fault.NONE)),
     }
     if setup.rounds is not None:
         record["disagreement"] = jnp.sqrt(means.var(axis=0).sum() / grid.water.sum())
