@@ -1,9 +1,13 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import jaxucb
+from jaxucb.plots.animation import Film, snapshot_figure
 from jaxucb.plots.sweep import rounded
+from jaxucb.world.site import open_water
 from tests.test_analysis import LUCK, WOBBLE, sweep_of
 
 
@@ -39,9 +43,34 @@ def test_a_heat_map_marks_the_best_and_its_ties_under_each_condition():
     assert [index for index, text in enumerate(axes.texts) if text.get_bbox_patch()] == [0, 5]
 
 
-def test_a_mean_is_rounded_to_its_margin():
-    pairs = (1234.5, 67), (1234.5, 0.3), (0.012345, 0.0004), (3.2, 40), (12.345, np.nan), (1.234e-8, 2e-10)
-    assert [rounded(*pair) for pair in pairs] == ["1230", "1234.5", "0.0123", "3", "12.3", "1.23e-08"]
+@pytest.mark.parametrize(
+    ("level", "spreads", "labels"),
+    [(0, [300, 30], ["332", "328"]), (10_000, [30, 3], ["10330", "10330"]), (10_000, [3, 3], ["10332", "10328"])],
+)
+def test_a_heat_maps_labels_are_rounded_alike(level, spreads, labels):
+    totals = level + np.array([332, 328])[:, None] + np.outer(spreads, WOBBLE)
+    axes = jaxucb.plot_sweep(sweep_of(totals, flow__speed=[0.1, 0.2], team__agents=[3])).axes[0]
+    assert [text.get_text() for text in axes.texts] == labels
+
+
+def test_a_label_keeps_its_significant_digits():
+    means = 1234.5, 99.97, 0.012, -3.2, 0, 1.234e-8
+    assert [rounded(mean, 3) for mean in means] == ["1230", "100", "0.0120", "-3.20", "0.00", "1.23e-08"]
+
+
+@pytest.mark.parametrize(
+    ("seconds", "label", "last"), [(1800, "hours", 4.5), (30, "minutes", 4.5), (np.nan, "step", 9)]
+)
+def test_regret_is_drawn_against_the_runs_clock(seconds, label, last):
+    results = sweep_of(LUCK).isel(step=[0] * 10).assign_coords(step_seconds=seconds)
+    for axes in jaxucb.plot_regret(results).axes:
+        assert (axes.get_xlabel().split(",")[0], axes.lines[0].get_xdata()[-1]) == (label, last)
+
+
+def test_snapshots_show_hours_even_without_dates():
+    site, fields = dataclasses.replace(open_water((2, 2)), step_seconds=1800.0), {"truth": np.ones((2, 4))}
+    film = Film(site, "ducb", 0, [1], np.array([0, 9]), np.zeros((2, 1), int), fields, np.zeros((2, 2, 2, 2)))
+    assert [axes.get_title() for axes in snapshot_figure(film).axes[:2]] == ["step 0, 0.0 h", "step 9, 4.5 h"]
 
 
 def test_each_function_takes_its_own_kind_of_results():

@@ -1,5 +1,6 @@
 """One trial as pictures: the truth, the estimate, the D-UCB surface, and the agents with their discs."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +15,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from jaxucb.plots.maps import Map
-from jaxucb.plots.style import literal, new_figure, policy_title
+from jaxucb.plots.style import literal, new_figure, policy_title, time_unit
 from jaxucb.storage.atomic import replacing
 from jaxucb.world.site import Site, clock_time
 
@@ -111,8 +112,12 @@ def save_gif(film: Film, path: Path, credit: str = "") -> None:
 
 
 def _moment(film: Film, step: int, separator: str) -> str:
-    time = clock_time(film.site.start, step * film.site.step_seconds) if film.site.step_seconds else None
-    return f"step {step}" + (f"{separator}{time:%Y-%m-%d %H:%M}Z" if time else "")
+    if not (seconds := film.site.step_seconds):
+        return f"step {step}"
+    (_, symbol, size), date = time_unit((film.steps[-1] + 1) * seconds), clock_time(film.site.start, step * seconds)
+    decimals = 0 if seconds % size == 0 else max(1, -math.floor(math.log10(seconds / size)))  # that tell steps apart
+    elapsed = f"step {step}, {step * seconds / size:.{decimals}f} {symbol}"
+    return elapsed + (f"{separator}{date:%Y-%m-%d %H:%M}Z" if date else "")
 
 
 def _caption(film: Film, credit: str, moment: str = "") -> str:

@@ -2,10 +2,11 @@
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxucb.plots.style import colour, line_style, policy_title
+from jaxucb.plots.style import colour, line_style, policy_title, time_unit
 
 _SCORINGS = {"regret": "Occupied cells", "declared_regret": "Declared cells"}
 
@@ -15,13 +16,14 @@ def regret_figure(results: xr.Dataset) -> Figure:
     legend_rows = -(-results.sizes["policy"] // 6)
     margins = {"left": 0.08, "right": 0.98, "bottom": 0.12, "top": 0.94 - 0.04 * legend_rows}
     axes = figure.subplots(2, 2, gridspec_kw=margins | {"hspace": 0.26, "wspace": 0.2})
+    unit, times, step = _clock(results)
     for (top, bottom), (name, title) in zip(axes.T, _SCORINGS.items(), strict=True):
         regret = results[name].transpose("policy", "trial", "step").astype(float)
-        _curves(top, regret)
-        _curves(bottom, regret.cumsum("step"))
-        _stretch_the_start(top, results.sizes["step"])
-        top.set(title=title, xlabel="step, on a logarithmic scale", ylabel="regret per step")
-        bottom.set(xlabel="step", ylabel="cumulative regret")
+        _curves(top, times, regret)
+        _curves(bottom, times, regret.cumsum("step"))
+        _stretch_the_start(top, times[0], times[-1] + step, step)
+        top.set(title=title, xlabel=f"{unit}, on a logarithmic scale", ylabel="regret per step")
+        bottom.set(xlabel=unit, ylabel="cumulative regret")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="upper center", ncols=6, frameon=False)
     note = f"Lines: mean of {results.sizes['trial']} trials. Bands: the middle half of the trials."
     if results.sizes["trial"] == 1:
@@ -32,12 +34,20 @@ def regret_figure(results: xr.Dataset) -> Figure:
     return figure
 
 
-def _curves(axes: Axes, values: xr.DataArray) -> None:
-    steps = np.arange(values.sizes["step"])
+def _clock(results: xr.Dataset) -> tuple[str, Float[np.ndarray, " step"], float]:
+    """The label of the time axis, each step's place on it, and a step's length. Without a clock it counts steps."""
+    steps, seconds = results["step"].values, np.unique(results.coords.get("step_seconds", np.nan))
+    if len(seconds) > 1 or not seconds[0] > 0:
+        return "step", steps, 1
+    name, _, size = time_unit((steps[-1] + 1) * seconds[0])
+    return name, steps * seconds[0] / size, seconds[0] / size
+
+
+def _curves(axes: Axes, times: Float[np.ndarray, " step"], values: xr.DataArray) -> None:
     for index, trials in enumerate(values):
-        label, marker = policy_title(trials["policy"].item()), "o" if len(steps) == 1 else ""
+        label, marker = policy_title(trials["policy"].item()), "o" if len(times) == 1 else ""
         axes.plot(
-            steps,
+            times,
             trials.values.mean(axis=0),
             color=colour(index),
             linewidth=1.6,
@@ -46,17 +56,20 @@ def _curves(axes: Axes, values: xr.DataArray) -> None:
             marker=marker,
         )
         axes.fill_between(
-            steps, *np.quantile(trials.values, [0.25, 0.75], axis=0), color=colour(index), alpha=0.2, linewidth=0
+            times, *np.quantile(trials.values, [0.25, 0.75], axis=0), color=colour(index), alpha=0.2, linewidth=0
         )
-    axes.locator_params("x", integer=True, min_n_ticks=1)
+    axes.locator_params("x", integer=times.dtype.kind == "i", min_n_ticks=1)
     axes.ticklabel_format(axis="y", scilimits=(-3, 5))
     axes.grid(alpha=0.25)
 
 
-def _stretch_the_start(axes: Axes, steps: int) -> None:
+def _stretch_the_start(axes: Axes, start: float, end: float, step: float) -> None:
     """The search is over within the first few dozen steps, so those get most of the axis."""
-    axes.set_xscale("function", functions=(lambda step: np.arcsinh(step / 5), lambda place: 5 * np.sinh(place)))
-    marks = [0, *(mark for power in range(7) for mark in (2 * 10**power, 5 * 10**power, 10 ** (power + 1)))]
-    marks = [mark for mark in marks if mark <= steps]
-    axes.set_xticks(marks[:: 1 + len(marks) // 11])
-    axes.set_xlim(0, steps)
+    knee = 5 * step
+    axes.set_xscale("function", functions=(lambda time: np.arcsinh(time / knee), lambda place: knee * np.sinh(place)))
+    round_numbers = np.outer(10.0 ** np.arange(-9, 10), [1, 2, 5]).ravel()
+    marks = [mark for mark in (0, *round_numbers[round_numbers >= 1.5 * step]) if start <= mark <= end]
+    if marks:
+        marks = marks[:: 1 + len(marks) // 11]
+        axes.set_xticks(marks, [f"{mark:g}" for mark in marks])
+    axes.set_xlim(start, end)

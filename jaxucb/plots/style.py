@@ -45,6 +45,11 @@ def policy_title(name: object) -> str:
     return _TITLES.get(str(name)) or literal(name)
 
 
+def time_unit(duration: float) -> tuple[str, str, int]:
+    """The name, symbol and seconds of the unit for a run of so many seconds: hours, unless it lasts less than one."""
+    return ("hours", "h", 3600) if duration >= 3600 else ("minutes", "min", 60)
+
+
 def new_figure(width: float, height: float) -> Figure:
     return Figure((width, height), layout="constrained")
 

@@ -1,7 +1,6 @@
 """Cumulative regret against the swept keys."""
 
 import itertools
-import math
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from jaxucb.plots.style import colour, line_style, literal, new_figure, policy_t
 _SCORINGS = {"regret": "cumulative regret, occupied cells", "declared_regret": "cumulative regret, declared cells"}
 _MOST_PANELS = 24
 _DODGE = 2, 6  # the fewest and the most points between the intervals of neighbouring policies
+_DIGITS = 3, 6  # the fewest and the most significant digits of a heat map's labels
 _WIDTH = 300  # of a panel of curves in points, roughly
 
 
@@ -77,22 +77,20 @@ def _heat_maps(results: xr.Dataset, keys: list[str], across: Scale, up: Scale) -
     shown, columns = panels[:_MOST_PANELS], min(len(panels), 3)
     rows, low, high = -(-len(shown) // columns), means.min().item(), means.max().item()
     shades = (LogNorm if 0 < 10 * low < high else Normalize)(low, high)  # one for all panels, so that they compare
+    digits = significant_digits(means.values, margins.values)
     figure = new_figure(5.2 * columns + 1.4, 4.2 * rows + 0.4)
     for index, values in enumerate(shown):
         axes, panel = figure.add_subplot(rows, columns, index + 1), dict(zip(others, values, strict=True))
-        mean, margin = (
-            part.sel(panel).transpose(up.key, across.key).isel({up.key: up.order, across.key: across.order})
-            for part in (means, margins)
-        )
+        mean = means.sel(panel).transpose(up.key, across.key).isel({up.key: up.order, across.key: across.order})
         across.apply(axes, "x")
         up.apply(axes, "y")
         mesh = axes.pcolormesh(across.edges(), up.edges(), mean.values, cmap="viridis_r", norm=shades)
         if mean.size <= 120:
-            _label_cells(axes, mean, margin, across, up, shades, [one for one in found if one.best], panel)
+            _label_cells(axes, mean, digits, across, up, shades, [one for one in found if one.best], panel)
         rest = (f"{literal(key)} = {literal(value)}" for key, value in zip(others[1:], values[1:], strict=True))
         axes.set_title(", ".join([policy_title(values[0]), *rest]))
     figure.colorbar(mesh, ax=figure.axes, label=_SCORINGS["regret"], aspect=25 * rows)
-    note = "Means are rounded to their 95 % intervals."
+    note = f"Means are rounded to {digits} significant digits."
     if any(one.best for one in found):
         conditions = ", ".join(map(literal, found[0].condition))
         note += (
@@ -108,7 +106,7 @@ def _heat_maps(results: xr.Dataset, keys: list[str], across: Scale, up: Scale) -
 def _label_cells(
     axes: Axes,
     means: xr.DataArray,
-    margins: xr.DataArray,
+    digits: int,
     across: Scale,
     up: Scale,
     shades: Normalize,
@@ -121,10 +119,7 @@ def _label_cells(
         mine = [one for one in found if one.policy == panel["policy"] and one.condition.items() <= here.items()]
         best = any(one.best.items() <= here.items() for one in mine)
         tied = any(point.items() <= here.items() for one in mine for point in one.tied)
-        text, shade = (
-            rounded(mean, margins.values.item(row, column)) + "*" * tied,
-            "white" if shades(mean) > 0.5 else "black",
-        )
+        text, shade = rounded(mean, digits) + "*" * tied, "white" if shades(mean) > 0.5 else "black"
         axes.text(
             across.middles()[column],
             up.middles()[row],
@@ -139,12 +134,15 @@ def _label_cells(
         )
 
 
-def rounded(mean: float, margin: float) -> str:
-    """The mean, down to the margin's first digit."""
-    if not margin > 0:
-        return f"{mean:.3g}"
-    digits = -math.floor(math.log10(margin))
-    if digits > 5 or abs(mean) >= 1e7:
-        return f"{mean:.{min(max(digits + math.floor(math.log10(abs(mean) or 1)), 0), 6)}e}"
-    digits = max(digits, -math.floor(math.log10(abs(mean) or 1)))  # a mean below its margin keeps one digit
-    return f"{round(mean, digits):.{max(digits, 0)}f}"
+def significant_digits(means: np.ndarray, margins: np.ndarray) -> int:
+    """Enough to reach the first digit of a typical margin. All labels share it, so none passes another in rounding."""
+    known = (margins > 0) & (np.abs(means) > 0)
+    needed = 1 + np.floor(np.log10(np.abs(means[known]))) - np.floor(np.log10(margins[known]))
+    return int(np.clip(np.median(needed) if known.any() else 0, *_DIGITS))
+
+
+def rounded(mean: float, digits: int) -> str:
+    """To that many significant digits. Only very large and very small numbers get an exponent."""
+    scientific = f"{mean:.{digits - 1}e}"
+    power = int(scientific.partition("e")[2] or 0)
+    return f"{float(scientific):.{max(digits - 1 - power, 0)}f}" if -4 < power < 7 else scientific
