@@ -59,4 +59,4 @@ def save_figure(figure: Figure, path: Path) -> None:
     date = {".pdf": "CreationDate", ".svg": "Date"}.get(path.suffix)
     settings: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "jaxucb"}
     with replacing(path) as temporary, rc_context(settings):
-        figure.savefig(temporary, dpi=110, metadata={date: None, "Creator": CREATOR} if date else None)
+        figure.savefig(temporary, dpi=110, metadata={date: None, "Creator": CREATOR} if date else {"Software": CREATOR})

@@ -6,7 +6,7 @@ import pandas as pd
 
 from jaxucb.storage.atomic import write_text
 
-CREATOR = "drawn by jaxucb plot"  # in the metadata of a PDF or SVG
+CREATOR = "drawn by jaxucb plot"  # in the metadata of a figure
 
 
 def is_ours(figure: Path) -> bool:
