@@ -142,7 +142,7 @@ def test_a_seeker_of_version_1_keeps_its_lattice_when_saved_again(tmp_path):
     assert not np.allclose(old.x, load_site(scenario).x)
     jaxucb.Seeker(scenario).save(path)
     header, arrays = read_archive(path)
-    del header["legacy lattice"]
+    del header["reader"]
     header |= {"format_version": 1, "scenario": to_toml(scenario), "data files": data_digest([old])}
     write_archive(path, header, arrays)
     jaxucb.Seeker.load(path).save(path)

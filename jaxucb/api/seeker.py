@@ -19,6 +19,7 @@ from jaxucb.analysis import calibration
 from jaxucb.api.field_data import cells_at, checked_positions, checked_readings
 from jaxucb.arrays import Scalar, Step, is_key, plain_array
 from jaxucb.data.lattice.places import Chart
+from jaxucb.data.legacy import legacy_mark, legacy_of
 from jaxucb.data.sites import load_site, resolve
 from jaxucb.engine.planning import Point, filter_notes, plan
 from jaxucb.engine.runtime import jit, numerics, one_blas_thread
@@ -85,9 +86,9 @@ class Seeker:
     """
 
     def __init__(self, scenario: ScenarioLike = "paper", policy: PolicyLike = "ducb", *, trial: int = 0) -> None:
-        self._start(load_scenario(scenario), policy, trial, legacy=False)
+        self._start(load_scenario(scenario), policy, trial, legacy=0)
 
-    def _start(self, given: Scenario, policy: PolicyLike, trial: int, legacy: bool) -> None:
+    def _start(self, given: Scenario, policy: PolicyLike, trial: int, legacy: int) -> None:
         if given.network.rounds != "exact":
             raise InputError('A Seeker holds one belief, so it needs network.rounds = "exact".')
         if not isinstance(trial, int | np.integer) or not 0 <= trial < 2**31:
@@ -190,7 +191,7 @@ class Seeker:
             "policy": self._policy.name,
             "built_in": self._policy in BUILT_IN.values(),
             "data files": data_digest([self._site]),
-            "legacy lattice": self._legacy,
+            **legacy_mark(self._legacy),
             "trial": self._trial,
             "step": self._step,
             "asked": self._asked,
@@ -209,9 +210,9 @@ class Seeker:
         if policy is None and not (header["built_in"] and header["policy"] in BUILT_IN):
             raise InputError(f"{path} was saved with your own policy {header['policy']}. Pass it as `policy`.")
         scenario = _with_moved_files(header["scenario"], Path(path).parent)
-        if files_of(scenario) and header.get("legacy lattice", header["format_version"] == 1):
+        if files_of(scenario) and (legacy := legacy_of(header)):
             seeker = cls.__new__(cls)
-            seeker._start(scenario, policy or header["policy"], header["trial"], legacy=True)
+            seeker._start(scenario, policy or header["policy"], header["trial"], legacy)
         else:
             seeker = cls(scenario, policy or header["policy"], trial=header["trial"])
         if seeker.scenario.filter.kind != scenario.filter.kind:

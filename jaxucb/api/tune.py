@@ -14,6 +14,7 @@ from jaxtyping import Float
 
 from jaxucb.api.jobs import run
 from jaxucb.data.lattice.places import scale_of
+from jaxucb.data.legacy import legacy_in
 from jaxucb.engine.memory import parse_size
 from jaxucb.engine.runtime import find_devices
 from jaxucb.errors import InputError
@@ -87,7 +88,8 @@ def tune(
     for name, count, most in (("iterations", iterations, limits.TUNING_ITERATIONS), ("pairs", pairs, _MOST_PAIRS)):
         if not isinstance(count, int | np.integer) or not 1 <= count <= most:
             raise InputError(f"{name} must be a whole number from 1 to {most}, not {count!r}.")
-    named, devices, sites = find_policy(policy), find_devices(device), Sites()
+    legacy = 0 if out is None or force else legacy_in(as_path(out, "out") / "search")
+    named, devices, sites = find_policy(policy), find_devices(device), Sites(legacy)
     base, names = _starting_point(
         given, named.policy, [known_key(key) for key in ([keys] if isinstance(keys, str) else keys)]
     )
@@ -116,7 +118,7 @@ def tune(
         rounds, folder = Rounds(named, devices, budget), None if out is None else as_path(out, "out")
         if folder:
             search = {"keys": [knob.key for knob in knobs], "iterations": int(iterations), "pairs": int(pairs)}
-            done = stack.enter_context(rounds.kept_in(folder / "search", given, point, search, force))
+            done = stack.enter_context(rounds.kept_in(folder / "search", given, point, search, force, legacy))
             for name in ("tuned", "start") if force else ():  # or they might outlive the search that they report on
                 shutil.rmtree(folder / f"report-{name}", ignore_errors=True)
             tell([f"Resuming: {done} episodes are already done."], progress and done > 0)

@@ -53,7 +53,7 @@ def _located(results: "xr.Dataset") -> "xr.Dataset":
     with contextlib.suppress(InputError):
         start = iso_date(str(scenario.flow.start), "flow.start")
     with contextlib.suppress(InputError):
-        site = load_site(scenario, legacy=True)
+        site = load_site(scenario, legacy=1)
         if site.x.size == x.size and np.allclose([site.x.ravel(), site.y.ravel()], [x, y], equal_nan=True):
             start, degrees = site.start, site.geographic
     if degrees:

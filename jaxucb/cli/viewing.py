@@ -44,12 +44,12 @@ def animate(
 ) -> None:
     """Draw one trial as animation.gif and snapshots.png."""
     source: ScenarioLike = scenario
-    legacy = False
+    legacy = 0
     if (Path(scenario) / "results.nc").is_file():
-        from jaxucb.storage.checkpoints import began_in_version_1
+        from jaxucb.data.legacy import legacy_in
 
         source, out = jaxucb.load_results(scenario), out or Path(scenario)
-        legacy = began_in_version_1(Path(scenario))
+        legacy = legacy_in(Path(scenario))
         changed = set(o.overrides(settings, steps=steps, seed=seed))
         policy = _stored_policy(source, scenario, policy, changed, legacy)
     loaded = o.scenario_from(source, settings, steps=steps, seed=seed)
@@ -69,7 +69,7 @@ def animate(
     print(f"Wrote {out / 'animation.gif'} and {out / 'snapshots.png'}")
 
 
-def _stored_policy(results: Results, folder: str, policy: str | None, changed: set[str], legacy: bool) -> str:
+def _stored_policy(results: Results, folder: str, policy: str | None, changed: set[str], legacy: int) -> str:
     """The policy to show, once it is clear that the stored job can be run again as it was."""
     from jaxucb.jobs.identity import data_digest
     from jaxucb.jobs.points import Axis, make_points

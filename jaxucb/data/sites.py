@@ -21,12 +21,8 @@ from jaxucb.world.site import Site, open_water
 _OBLONG = 1.2  # the ratio of a cell's sides from which one size for both is worth a caution
 
 
-def load_site(scenario: Scenario, legacy: bool = False) -> Site:
-    """`legacy` gives the lattice of version 1, for the files that it stored.
-
-    There a box shrank to the grid points inside it, a projection's metres counted as true, holes in coordinates
-    stayed, and a field could miss the lattice.
-    """
+def load_site(scenario: Scenario, legacy: int = 0) -> Site:
+    """For stored work, `data.legacy` tells the `legacy` with which its files are read as they were then."""
     scenario = with_plain_scale(scenario)
     if has_unit(scenario, "run.steps"):  # the files are read for a number of steps, but may set a step's length
         step = scenario.flow.step_seconds
@@ -39,11 +35,13 @@ def load_site(scenario: Scenario, legacy: bool = False) -> Site:
     return site
 
 
-def _read(scenario: Scenario, legacy: bool) -> Site:
+def _read(scenario: Scenario, legacy: int) -> Site:
     if files_of(scenario) or scenario.grid.shape == "auto":
-        from jaxucb.data.lattice.assembly import read_site  # the readers' libraries are slow to import
+        from jaxucb.data.assembly import read_site  # the readers' libraries are slow to import
+        from jaxucb.data.legacy.readers import site_as_before
+        from jaxucb.data.reader import Reader
 
-        site = read_site(scenario, legacy)
+        site = site_as_before(scenario, legacy) if legacy else read_site(scenario, Reader())
     else:
         site = open_water(scenario.grid.shape)
     flow = scenario.flow

@@ -14,6 +14,7 @@ from typing import Any
 import jax
 import xarray as xr
 
+from jaxucb.data.legacy import legacy_in, legacy_mark
 from jaxucb.engine.execution import Records, execute, program_for
 from jaxucb.engine.memory import parse_size
 from jaxucb.engine.planning import Group, Lane, Point, demoted_points, filter_notes, plan, sized_for
@@ -30,7 +31,7 @@ from jaxucb.policies import NamedPolicy, PolicyLike, find_policy
 from jaxucb.policies.options import check_options
 from jaxucb.scenario import ScenarioLike, load_scenario, to_toml
 from jaxucb.signals import stopping_on_sigterm
-from jaxucb.storage.checkpoints import Folder, Job, began_in_version_1
+from jaxucb.storage.checkpoints import Folder, Job
 from jaxucb.storage.results import FORMAT_VERSION, load_results
 from jaxucb.text import as_path
 from jaxucb.version import __version__
@@ -56,7 +57,7 @@ def run_job(
     budget, devices = None if max_memory is None else parse_size(max_memory), find_devices(device)
     if out is None and jax.process_count() > 1:
         raise InputError("A job on several hosts needs `out`, a folder that they all share.")
-    legacy = out is not None and not force and began_in_version_1(as_path(out, "out"))
+    legacy = 0 if out is None or force else legacy_in(as_path(out, "out"))
     points = make_points(scenario, axes, len(policies), legacy)
     check_options(
         {name for point in points for name in point.scenario.policy.options}, [one.policy for one in policies]
@@ -65,7 +66,7 @@ def run_job(
     tell(notes := point_notes(points), progress)
     groups = plan(points, level, len(policies), devices, budget)
     request = Request(scenario, axes, points, groups, policies, devices[0], {"record": level})
-    request.job |= {"demoted": demoted_points(groups)} | ({"legacy lattice": True} if legacy else {})
+    request.job |= {"demoted": demoted_points(groups)} | legacy_mark(legacy)
     folder = None if out is None else Folder(as_path(out, "out"), request)
     collector = Collector(points, [policy.name for policy in policies])
 

@@ -62,7 +62,7 @@ def _labels(key: str, values: list[Any]) -> list[Any]:
 class Sites:
     """Makes points, and reads each set of files once. `legacy` is as in `load_site`."""
 
-    def __init__(self, legacy: bool = False) -> None:
+    def __init__(self, legacy: int = 0) -> None:
         self._legacy = legacy
         self._loaded: dict[object, Site] = {}
 
@@ -74,7 +74,7 @@ class Sites:
         return Point(resolve(scenario, site), site, trials, site_notes(scenario, site))
 
 
-def make_points(base: Scenario, axes: list[Axis], policies: int, legacy: bool = False) -> list[Point]:
+def make_points(base: Scenario, axes: list[Axis], policies: int, legacy: int = 0) -> list[Point]:
     """In row-major order of the axes. Every scenario is validated before any file is read."""
     scenarios = [
         load_scenario(base, {key: value for change in changes for key, value in change.items()})

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxucb.data.legacy import legacy_mark
 from jaxucb.engine.execution import Records, execute, program_for
 from jaxucb.engine.planning import Lane, Point, demoted_points, plan
 from jaxucb.jobs.identity import Request
@@ -26,11 +27,12 @@ class Rounds:
 
     @contextlib.contextmanager
     def kept_in(
-        self, path: Path, scenario: Scenario, point: Point, search: dict[str, Any], force: bool
+        self, path: Path, scenario: Scenario, point: Point, search: dict[str, Any], force: bool, legacy: int
     ) -> Iterator[int]:
         """Store totals in that folder, as chunks with the round in the policy's place. Yields how many it holds."""
         groups = plan([point], "regret", 1, self._devices, self._budget)
         request = Request(scenario, [], [point], groups, [self._policy], self._devices[0], search)
+        request.job |= legacy_mark(legacy)
         request.job["demoted"], self._folder = demoted_points(groups), Folder(path, request)
         with self._folder.claim(force):
             for job in self._folder.unfinished().values():  # a search keeps the filter that it began with

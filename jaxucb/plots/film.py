@@ -17,7 +17,7 @@ from jaxucb.world.transport import build_transport
 
 
 def record_film(
-    scenario: Scenario, policy: PolicyLike, trial: int, frames: int, progress: bool = False, legacy: bool = False
+    scenario: Scenario, policy: PolicyLike, trial: int, frames: int, progress: bool = False, legacy: int = 0
 ) -> Film:
     """Frames are closer at the start, where the team searches. With separate beliefs, agent 0's is shown."""
     named, devices = find_policy(policy), find_devices(None)[:1]

@@ -184,15 +184,15 @@ def _job_of_results(path: Path) -> Job | None:
     return job | {"format_version": version}
 
 
-def began_in_version_1(folder: Path) -> bool:
-    """Whether it holds work that began in that format, whose files were put on another lattice."""
+def stored_job(folder: Path) -> Job | None:
+    """The job of which the folder holds some work."""
     if not ((folder / results.NAME).exists() or any(folder.glob("chunks/[0-9]*.npz"))):
-        return False
+        return None
     try:
         job = json.loads((folder / "job.json").read_bytes())
     except (OSError, ValueError):
         job = _job_of_results(folder / results.NAME)
-    return isinstance(job, dict) and (job.get("format_version") == 1 or job.get("legacy lattice", False))
+    return job if isinstance(job, dict) else None
 
 
 def _is_manifest(path: Path) -> bool:

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import jaxucb
+from jaxucb.data.legacy import legacy_in
 from jaxucb.jobs import job, rounds
 from tests.helpers import SMALL_OPTIONS, small
 from tests.test_compatibility import STORED
@@ -106,7 +107,7 @@ def test_results_of_version_1_grow(tmp_path, computed):
     assert computed.episodes == [("ducb", 0, trials)]
     np.testing.assert_array_equal(grown["mean"][:, :trials], old["mean"])
     assert "have no coverage" in grown.attrs["inferred"]
-    assert job.began_in_version_1(folder)
+    assert legacy_in(folder) == 1
 
 
 def test_an_interrupted_tune_resumes_to_the_same_answer(cli, tmp_path, computed):

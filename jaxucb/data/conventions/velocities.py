@@ -1,6 +1,7 @@
 """A flow's files as one canonical source: u and v in m/s at the centres of one grid, at one set of times."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +24,7 @@ from jaxucb.scenario.units import metres_per_second
 _FASTEST = 200.0  # m/s. Anything above is an undeclared fill value or a wrong unit.
 
 Velocity = Float[np.ndarray, "2 row column"]
+Completion = Callable[[Layout, list[str]], Layout]
 
 
 @dataclass(frozen=True)
@@ -70,13 +72,13 @@ class Velocities:
         return np.stack([u, self.faces[1].average(lambda wanted: self.v.read(frame, wanted, across), down, 0)])
 
 
-def open_velocities(flow: Flow, files: Files, legacy: bool = False) -> Velocities:
+def open_velocities(flow: Flow, files: Files, complete: Completion = completed) -> Velocities:
     u, v, label = _find_pair(flow, files)
     name, other = u.first.name, v.first.name
     notes = [f"velocities: {name} and {other}", *u.notes]
     if u.first.path != v.first.path:
         notes[0] = f"velocities: {name} from {u.first.path.name}, and {other} from {v.first.path.name}"
-    layout, faces = _common_grid(flow, u.first, v.first, notes, legacy)
+    layout, faces = _common_grid(flow, u.first, v.first, notes, complete)
     _require_same_frames(u, v)
     if faces or FACES in u.first.attributes:
         notes.append("grid: staggered, so velocities are averaged to the cells' centres")
@@ -140,10 +142,9 @@ def _matrices(first: Catalogue, second: Catalogue) -> tuple[Series, Series]:
 
 
 def _common_grid(
-    flow: Flow, u: Piece, v: Piece, notes: list[str], legacy: bool
+    flow: Flow, u: Piece, v: Piece, notes: list[str], complete: Completion
 ) -> tuple[Layout, tuple[Faces, Faces] | None]:
-    layout = _with_units(flow, u, notes)
-    layout = layout if legacy else completed(layout, notes)
+    layout = complete(_with_units(flow, u, notes), notes)
     if u.layout.same_points(v.layout):
         unplaced = u.layout.units == "cells" and (u.layout.rows, u.layout.columns) != (v.layout.rows, v.layout.columns)
         if not unplaced:

@@ -1,22 +1,26 @@
 """The window that `flow.bbox` asks for."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxucb.data.conventions.axes import Layout
 from jaxucb.data.conventions.geometry import locate
-from jaxucb.data.lattice.window import Axis, Window, between, extent, longitude_axis, whole_window
+from jaxucb.data.lattice.window import Axis, Window, between, extent, whole_window
 from jaxucb.errors import InputError
 
 _POLAR = 80  # degrees. Beyond it the cells of a longitude-latitude grid are slivers.
 
 Box = tuple[float, float, float, float]
+Fit = Callable[[Layout, Box, list[str]], Window]
+Places = Float[np.ndarray, "2 place"]  # fractional rows and columns
 
 
-def find_window(layout: Layout, bbox: Box | str, notes: list[str], legacy: bool = False) -> Window:
-    """`bbox` is a box, or "auto", which is all but the poles. With `legacy` a box shrinks to the points inside it."""
+def find_window(layout: Layout, bbox: Box | str, notes: list[str], fit: Fit) -> Window:
+    """`bbox` is a box, or "auto", which is all but the poles. `fit` finds a box's window."""
     degrees = layout.units == "degrees"
     if isinstance(bbox, str):
         window = whole_window(layout)
@@ -26,7 +30,7 @@ def find_window(layout: Layout, bbox: Box | str, notes: list[str], legacy: bool 
     else:
         west, south, east, north = bbox
         box = west, south, east + 360 * (degrees and east < west), north
-        window = _straight_box(layout, box, notes, legacy) if layout.x.ndim == 1 else _curved_box(layout, box, legacy)
+        window = fit(layout, box, notes)
     if min(len(window.rows.indices), len(window.columns.indices)) < 2:
         problem = "The file holds under 2 x 2 grid points" if isinstance(bbox, str) else "flow.bbox misses the grid"
         raise InputError(
@@ -36,14 +40,17 @@ def find_window(layout: Layout, bbox: Box | str, notes: list[str], legacy: bool 
     return window
 
 
-def _straight_box(layout: Layout, box: Box, notes: list[str], legacy: bool) -> Window:
+def box_window(layout: Layout, box: Box, notes: list[str]) -> Window:
+    return _straight_box(layout, box, notes) if layout.x.ndim == 1 else _curved_box(layout, box)
+
+
+def _straight_box(layout: Layout, box: Box, notes: list[str]) -> Window:
     west, south, east, north = box
     whole = whole_window(layout)
     columns = whole.columns
     if layout.units == "degrees" and len(columns.indices) > 1:
-        columns = longitude_axis(layout.x, west) if legacy else _turns(columns, west, east)
-    cut = Axis.cut if legacy else Axis.around
-    window = Window(layout, cut(whole.rows, south, north), cut(columns, west, east))
+        columns = _turns(columns, west, east)
+    window = Window(layout, whole.rows.around(south, north), columns.around(west, east))
     if window.rows.span and window.columns.span:
         kept = np.ptp(window.rows.span) * np.ptp(window.columns.span) / ((north - south) * (east - west))
         if kept < 0.999:
@@ -64,23 +71,30 @@ def _turns(axis: Axis, west: float, east: float) -> Axis:
     return Axis(np.tile(axis.indices, len(turns))[unique], parameter)
 
 
-def _curved_box(layout: Layout, box: Box, legacy: bool) -> Window:
+def _curved_box(layout: Layout, box: Box) -> Window:
     """The least part of a curvilinear grid that holds the box."""
     west, south, east, north = box
-    degrees = layout.units == "degrees"
-    x = (layout.x - west) % 360 + west if degrees else layout.x
-    places = np.array(np.nonzero((x >= west) & (x <= east) & (layout.y >= south) & (layout.y <= north)), float)
-    if not legacy and south < north and west < east:
+    places = points_within(layout, box)
+    if south < north and west < east:
         samples = np.meshgrid(np.linspace(west, east, 65), np.linspace(south, north, 65))
-        found = locate(layout.x, layout.y, *samples, degrees=degrees).reshape(2, -1)
+        found = locate(layout.x, layout.y, *samples, degrees=layout.units == "degrees").reshape(2, -1)
         found = found[:, np.isfinite(found[0])].clip(0, np.subtract(layout.shape, 1)[:, None])
         places = np.hstack([places, found])
-    spans = [(part.min(), part.max()) if part.size and np.ptp(part) else (0, 0) for part in places]
+    spans = index_spans(places)
     window = between(layout, *spans)
-    if legacy:
-        return window
     rows, columns = (
         replace(axis, span=tuple(np.interp(span, axis.indices, axis.parameter)))
         for axis, span in zip((window.rows, window.columns), spans, strict=True)
     )
     return Window(layout, rows, columns)
+
+
+def points_within(layout: Layout, box: Box) -> Places:
+    """Of a curvilinear grid."""
+    west, south, east, north = box
+    x = (layout.x - west) % 360 + west if layout.units == "degrees" else layout.x
+    return np.array(np.nonzero((x >= west) & (x <= east) & (layout.y >= south) & (layout.y <= north)), float)
+
+
+def index_spans(places: Places) -> list[tuple[float, float]]:
+    return [(part.min(), part.max()) if part.size and np.ptp(part) else (0, 0) for part in places]

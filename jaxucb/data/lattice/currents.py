@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxucb.data.conventions.velocities import Velocities, Velocity
-from jaxucb.data.lattice.boxes import find_window
+from jaxucb.data.lattice.boxes import Fit, find_window
 from jaxucb.data.lattice.timeline import Timeline, require_room
 from jaxucb.data.lattice.window import Window, extent
 from jaxucb.data.names import mask_meaning
@@ -21,11 +21,11 @@ _UPRIGHT = ("", "latitude_longitude", "mercator", "transverse_mercator", "lamber
 
 
 def load_currents(
-    scenario: Scenario, source: Velocities, timeline: Timeline, truth: Timeline | None, legacy: bool
+    scenario: Scenario, source: Velocities, timeline: Timeline, truth: Timeline | None, fit: Fit
 ) -> tuple[Site, Window]:
     flow, steps, notes = scenario.flow, scenario.run.steps, list(source.notes)
     _require_scale(source)
-    window = find_window(source.layout, flow.bbox, notes, legacy)
+    window = find_window(source.layout, flow.bbox, notes, fit)
     shape = _shape(scenario, source, window)
     window = window.thinned(shape)
     conversion = _conversion(source, window, shape)

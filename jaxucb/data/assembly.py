@@ -15,15 +15,14 @@ from jaxucb.data.lattice.layers import Layer, open_layer, spanning
 from jaxucb.data.lattice.recordings import truth_timeline, with_truth
 from jaxucb.data.lattice.timeline import read_timeline
 from jaxucb.data.lattice.window import Window, extent
+from jaxucb.data.reader import Reader
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario, load_scenario
 from jaxucb.scenario.loading import files_of
 from jaxucb.world.site import Site, open_water
 
-_TRACE = 0.01  # of a field's peak. With less than this on the lattice, the field has missed it
 
-
-def read_site(scenario: Scenario, legacy: bool) -> Site:
+def read_site(scenario: Scenario, reader: Reader) -> Site:
     grid, flow, sources, prior = scenario.grid, scenario.flow, scenario.sources, scenario.prior
     with contextlib.closing(Files(flow.select)) as files:
         mask = open_layer(files, grid.mask, grid.mask_variable, "grid.mask_variable") if grid.mask else None
@@ -37,11 +36,11 @@ def read_site(scenario: Scenario, legacy: bool) -> Site:
 
         guide: Window | None
         if flow.kind == "file":
-            source = open_velocities(flow, files, legacy)
+            source = open_velocities(flow, files, reader.flow_layout)
             own = read_timeline(source.u.clock, flow.start, flow.time_units)
             if truth:
                 timeline = truth_timeline(truth, flow, None if own.steady else source.u.clock, own.start)
-            site, guide = load_currents(scenario, source, own, timeline, legacy)
+            site, guide = load_currents(scenario, source, own, timeline, reader.box_window)
             if own.steady and timeline and timeline.start:
                 site = replace(site, start=None)
         else:
@@ -53,10 +52,10 @@ def read_site(scenario: Scenario, legacy: bool) -> Site:
         if truth and timeline:
             site = with_truth(scenario, site, truth, timeline, guide)
         if expected:
-            values, notes = _on_water(expected, site, guide, "prior mean", legacy)
+            values, notes = _on_water(expected, site, guide, "prior mean", reader.trace)
             site = replace(site, prior_mean=values, notes=notes)
         if field:
-            values, notes = _on_water(field, site, guide, "initial field", legacy)
+            values, notes = _on_water(field, site, guide, "initial field", reader.trace)
             site = replace(site, initial_field=values, notes=notes)
     return site
 
@@ -87,7 +86,7 @@ def _with_mask(site: Site, land: Plane, label: str) -> Site:
     return replace(site, water=water, notes=(*notes, f"mask: {1 - water.mean():.0%} is land (grid.mask_marks)"))
 
 
-def _on_water(layer: Layer, site: Site, guide: Window | None, name: str, legacy: bool) -> tuple[Plane, tuple[str, ...]]:
+def _on_water(layer: Layer, site: Site, guide: Window | None, name: str, trace: float) -> tuple[Plane, tuple[str, ...]]:
     placement, notes = layer.place(site.shape, guide), site.notes
     values = placement.apply(layer.read(placement))
     if np.isnan(values[site.water]).all():
@@ -96,7 +95,7 @@ def _on_water(layer: Layer, site: Site, guide: Window | None, name: str, legacy:
         notes = (*notes, f"{name}: {missing} water cells have no value, and start clean")
     values = np.nan_to_num(values) * site.water
     peak, kept = np.nanmax(np.abs(layer.series.read(0))), np.abs(values).max()
-    if kept < _TRACE * peak and not legacy:
+    if kept < trace * peak:
         raise InputError(
             f"The {name} in {layer.label} misses the lattice: it peaks at {peak:.3g}, but at {kept:.3g} on the "
             f"water, whose cells span {extent(site.x, site.y)}. It lies outside flow.bbox, on land, or between the "
