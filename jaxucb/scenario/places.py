@@ -1,5 +1,6 @@
 """Places as tables, such as { lon = -125.3, lat = 48.1 }. Finding them on a lattice is left to `data/`."""
 
+import math
 import numbers
 from collections.abc import Mapping
 from typing import Any
@@ -26,9 +27,33 @@ def checked_place(given: Mapping[Any, Any], *, reported: bool = False) -> dict[s
         amount, (low, high) = in_si(value, LENGTH) if name in _LENGTHS else None, _RANGES.get(name, (-1e30, 1e30))
         if amount is None and isinstance(value, numbers.Real) and not isinstance(value, bool):
             place[name] = amount = float(value)
+        if name in ("lon", "lat") and (problem := _problem_of(place)):
+            raise ValueError(f"a place on Earth, but {problem.removesuffix('.')}")
         if amount is None or not low <= amount <= high:
             raise ValueError(f"{name} to be a number from {low:g} to {high:g}{', or a length' * (name in _LENGTHS)}")
     return place
+
+
+def _problem_of(place: Mapping[str, Any]) -> str | None:
+    lon, lat = place["lon"], place["lat"]
+    return off_earth(lon, lat) if isinstance(lon, int | float) and isinstance(lat, int | float) else None
+
+
+def off_earth(lon: float, lat: float) -> str | None:
+    """What is wrong with a longitude and latitude, and the likely slip. Some grids count longitude on past 360."""
+    if not (abs(lat) > 90 or abs(lon) > 720):
+        return None
+    problem = f"the latitude {lat:.9g} is beyond 90" if abs(lat) > 90 else f"the longitude {lon:.9g} is beyond 360"
+    if abs(lon) <= 90 and abs(lat) <= 360:
+        return f"{problem}. Longitude and latitude look swapped."
+    (east, east_minutes), (north, north_minutes) = divmod(abs(lon), 100), divmod(abs(lat), 100)
+    if max(east_minutes, north_minutes) < 60 and 0 < max(east, north) <= 180 and north < 90:
+        given, degrees = (lat, north + north_minutes / 60) if abs(lat) > 90 else (lon, east + east_minutes / 60)
+        return (
+            f"{problem}. It looks like degrees and minutes run together, as a GPS writes them. "
+            f"In decimal degrees that is {math.copysign(degrees, given):.5f}."
+        )
+    return f"{problem}. Give both in decimal degrees."
 
 
 def spelled(place: Any) -> str:

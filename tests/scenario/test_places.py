@@ -37,7 +37,7 @@ def test_every_form_names_the_same_cell(coast):
         ({"lon": -125, "lat": 50}, r"outside.*nearest water is \{ lon = -125, lat = 59 \}"),
         ([3, 18], r"on land. The nearest water is \[3, 14\]"),
         ([30, 2], r"outside.*nearest water is \[16, 2\]"),
-        ({"lon": 60, "lat": -125}, "lat to be a number from -90 to 90"),
+        ({"lon": 60, "lat": -125}, "latitude -125 is beyond 90"),
         ({"lon": np.nan, "lat": 60}, "lon to be a number"),
         ({"lon": -125, "y": 60}, "each place as"),
         ({"x": "2 km", "y": 60}, "coordinates are degrees"),
@@ -101,3 +101,22 @@ def test_a_bad_line_of_a_log_is_named(coast, tmp_path, row, message):
     (tmp_path / "log.csv").write_text(f"time,lon,lat,value\n2024-01-01 00:00,-125,60,1\n{row}\n")
     with pytest.raises(jaxucb.InputError, match=message):
         jaxucb.fit(tmp_path / "log.csv", coast)
+
+
+@pytest.mark.parametrize(
+    ("lon", "lat", "says"),
+    [
+        (47.5, -125.3, "latitude -125.3 is beyond 90.*swapped"),
+        (-12530.25, 4730.5, r"latitude 4730.5 is beyond 90.*degrees and minutes.* 47\.50833"),
+        (-12530.25, 0.5, r"longitude -12530.25 is beyond.*degrees and minutes.* -125\.50417"),
+        (200, 100.5, "latitude 100.5 is beyond 90"),
+        (640_000, 240_075, "latitude 240075 is beyond 90.*decimal degrees"),
+    ],
+)
+def test_a_place_off_the_earth_is_refused_with_its_likely_slip(lon, lat, says, tmp_path):
+    ocean(lon=np.arange(0, 360, 20), lat=np.arange(-80, 81, 20)).to_netcdf(tmp_path / "globe.nc")
+    scenario = on_file(tmp_path / "globe.nc", grid__shape=[9, 18])
+    with pytest.raises(jaxucb.InputError, match=says):
+        cells_at(load_site(scenario), [10, lon], [10, lat])
+    with pytest.raises(jaxucb.InputError, match=says):
+        jaxucb.load_scenario(scenario, {"sources.places": [{"lon": lon, "lat": lat}]})

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxucb.errors import InputError
-from jaxucb.scenario.places import spelled
+from jaxucb.scenario.places import off_earth, spelled
 from jaxucb.scenario.quantities import LENGTH, Scale
 from jaxucb.scenario.units import metres
 from jaxucb.world.site import Site
@@ -53,6 +53,9 @@ class Chart:
 
     def locate(self, x: Numbers, y: Numbers, subject: Callable[[int], str]) -> Float[np.ndarray, "place 2"]:
         """Fractional rows and columns, all on water. An error opens with the `subject` of the place at fault."""
+        for place in np.flatnonzero((np.abs(y) > 90) | (np.abs(x) > 360)).tolist() if self._spherical else ():
+            if problem := off_earth(x[place], y[place]):
+                raise InputError(f"{subject(place)}, but {problem}")
         found = self._fractions(x, y)
         inside = np.asarray(((found >= -0.5) & (found <= np.subtract(self.site.shape, 0.5))).all(axis=1))
         wet = inside.copy()
