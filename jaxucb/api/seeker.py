@@ -99,7 +99,7 @@ class Seeker:
         self._trial, self._step, self._asked, self._suspicion = int(trial), 0, False, 0.0
         brief = Point(load_scenario(self._scenario, {"run.steps": 1}), self._site, [0])
         (group,) = plan([brief], "regret", 1, jax.local_devices()[:1], None)  # refuses what cannot fit
-        self._setup = dataclasses.replace(group.setup, steps=jnp.asarray(np.int32(self._scenario.run.steps)))
+        self._setup = dataclasses.replace(group.setup, steps=jax.device_put(np.int32(self._scenario.run.steps)))
         if group.demoted:
             self._scenario = load_scenario(self._scenario, {"filter.kind": "local"})
             warnings.warn(". ".join(filter_notes([group])), stacklevel=2)

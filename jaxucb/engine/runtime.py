@@ -8,6 +8,7 @@ from typing import Any
 import jax
 from threadpoolctl import ThreadpoolController
 
+from jaxucb.engine.logs import quiet_xla
 from jaxucb.engine.quotas import usable_cores
 from jaxucb.errors import InputError
 
@@ -15,7 +16,13 @@ from jaxucb.errors import InputError
 @contextlib.contextmanager
 def numerics(precision: str, device: jax.Device | None = None) -> Iterator[None]:
     """Work in `precision` on this thread. Without "highest", a GPU would multiply float32 as TF32."""
-    with jax.enable_x64(precision == "float64"), jax.default_matmul_precision("highest"), jax.default_device(device):
+    with (
+        jax.enable_x64(precision == "float64"),
+        jax.default_matmul_precision("highest"),
+        jax.default_device(device),
+        # With JAX's own cache on, any call may load a program.
+        quiet_xla() if jax.config.values["jax_compilation_cache_dir"] else contextlib.nullcontext(),
+    ):
         yield
 
 
