@@ -1,13 +1,13 @@
-"""One job at a time in a folder, on any file system. A job that is killed must never block the next."""
+"""One job at a time in a folder, on any file system. A job that is killed must never block the next.
+
+The system's own lock ends with its process. Where there is none, a lease stands in: a file that its holder keeps
+touching, and that another job may take once it has been still for a while, whatever the nodes' clocks say.
+"""
 
 import contextlib
 import errno
-import itertools
 import os
-import threading
-import time
-import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import filelock
@@ -20,68 +20,52 @@ _BEAT, _SILENCE = 1.0, 10.0  # seconds
 
 
 @contextlib.contextmanager
-def holding(folder: Path) -> Iterator[None]:
-    busy = InputError(f"Another job is writing to {folder}. Wait, or choose another --out.")
+def holding(folder: Path) -> Iterator[Callable[[], None]]:
+    """Yields a check to call before each write, since a job that was suspended may have lost its lease."""
     try:
-        lock = filelock.FileLock(folder / ".lock").acquire(timeout=0) if _has_locks(folder / ".lock") else None
+        lock = _system_lock(folder / ".lock") or _lease(folder / ".running")
     except filelock.Timeout:
-        raise busy from None
-    with lock or _heartbeat(folder / ".running", busy):
-        yield
+        raise InputError(f"Another job is writing to {folder}. Wait, or choose another --out.") from None
 
+    def require_held() -> None:
+        if isinstance(lock, filelock.SoftFileLease) and getattr(lock.owner, "token", None) != lock.token:
+            raise InputError(f"Another job took over {folder} while this one was suspended, so this one has stopped.")
 
-def _has_locks(path: Path) -> bool:
-    """Asked first, since without them filelock leaves a marker that no other node can ever clear."""
-    if os.name == "nt":
-        return True
-    import fcntl
-
-    with path.open("ab") as file:
-        try:
-            fcntl.flock(file.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            return error.errno not in _NO_LOCKS
-    return True
-
-
-@contextlib.contextmanager
-def _heartbeat(path: Path, busy: InputError) -> Iterator[None]:
-    """The holder keeps changing a file. One that stays the same was left by a dead job, whatever the nodes' clocks."""
-    if (seen := _contents(path)) is not None:
-        deadline = time.monotonic() + _SILENCE
-        while (now := _contents(path)) == seen and time.monotonic() < deadline:
-            time.sleep(_BEAT / 4)
-        if now not in (None, seen):
-            raise busy
-        path.unlink(missing_ok=True)
     try:
-        path.touch(exist_ok=False)
-    except FileExistsError:
-        raise busy from None
-    stop, name = threading.Event(), uuid.uuid4().hex.encode()
-    path.write_bytes(name)
-    if seen is not None:  # another job may have waited for the same silence. The last to write wins
-        time.sleep(_BEAT)
-        if _contents(path) != name:
-            raise busy
-
-    def beat() -> None:
-        for count in itertools.count():
-            with contextlib.suppress(OSError):  # a full disk is for the job to report
-                path.write_bytes(b"%s %d" % (name, count))
-            if stop.wait(_BEAT):
-                return
-
-    (heart := threading.Thread(target=beat, daemon=True)).start()
-    try:
-        yield
+        yield require_held
     finally:
-        stop.set()
-        heart.join()
-        path.unlink(missing_ok=True)
+        lock.release()
 
 
-def _contents(path: Path) -> bytes | None:
-    with contextlib.suppress(FileNotFoundError):
-        return path.read_bytes()
+def _system_lock(path: Path) -> filelock.BaseFileLock | None:
+    lock = filelock.FileLock(path, fallback_to_soft=False)  # that would leave a marker that no other node can clear
+    try:
+        lock.acquire(timeout=0)
+    except OSError as error:
+        if error.errno in _NO_LOCKS:
+            return None
+        raise
+    return lock
+
+
+def _lease(path: Path) -> filelock.BaseFileLock:
+    lease = filelock.SoftFileLease(path, lease_duration=_SILENCE, heartbeat_interval=_BEAT, thread_local=False)
+    first = _touched(path)
+
+    def alive() -> bool:
+        return _touched(path) not in (first, None)
+
+    try:
+        lease.acquire(timeout=_SILENCE + 2 * _BEAT, cancel_check=alive)
+    except filelock.Timeout:
+        if alive():
+            raise
+        lease.force_break()  # filelock waits for ever on a file that a job died before writing
+        lease.acquire(timeout=0)
+    return lease
+
+
+def _touched(path: Path) -> int | None:
+    with contextlib.suppress(FileNotFoundError), path.open("rb") as file:  # opening makes NFS ask its server
+        return os.fstat(file.fileno()).st_mtime_ns
     return None

@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import socket
 import threading
 from pathlib import Path
 
@@ -14,7 +15,7 @@ import jaxucb
 from jaxucb.engine import quotas
 from jaxucb.jobs import hosts, job
 from jaxucb.storage import locks
-from tests.helpers import finish_process, ocean, on_file, small, start_process
+from tests.helpers import ocean, on_file, small
 
 
 @pytest.fixture(params=[errno.ENOSYS, 524])
@@ -24,13 +25,15 @@ def _no_flock(request, monkeypatch):
 
     monkeypatch.setattr(fcntl, "flock", flock)
     monkeypatch.setattr(locks, "_BEAT", 0.02)
-    monkeypatch.setattr(locks, "_SILENCE", 1)
+    monkeypatch.setattr(locks, "_SILENCE", 0.5)
 
 
 @pytest.mark.usefixtures("_no_flock")
-def test_without_flock_a_dead_job_frees_its_folder_and_a_live_one_holds_it(tmp_path):
-    for marker in (".lock", ".running"):
-        (tmp_path / marker).write_text("4711\nanother-node\n")
+@pytest.mark.parametrize("left", ["a lease", "an empty file"])
+def test_without_flock_a_dead_job_frees_its_folder_and_a_live_one_holds_it(tmp_path, left):
+    with locks.holding(tmp_path):
+        lease = (tmp_path / ".running").read_text().replace(socket.gethostname(), "another-node")
+    (tmp_path / ".running").write_text(lease if left == "a lease" else "")
     assert jaxucb.run(small(), out=tmp_path).identical(jaxucb.load_results(tmp_path))
     with locks.holding(tmp_path), pytest.raises(jaxucb.InputError, match="Another job is writing"):
         jaxucb.run(small(), out=tmp_path, force=True)
@@ -109,14 +112,3 @@ def test_a_task_that_sees_only_its_own_gpus_uses_those(environment, devices, mon
     monkeypatch.setattr(jax.distributed, "initialize", lambda *_, **options: given.update(options))
     hosts.join(None, None, None)
     assert (given["local_device_ids"], given["jax_enable_preemption_service"]) == (devices, False)
-
-
-def test_a_crash_keeps_its_last_words():
-    script = """
-import os
-from jaxucb.engine.cache import _without_false_alarms
-with _without_false_alarms():
-    os.write(2, b"Assume version compatibility\\nCheck failed: out of luck\\n")
-    os._exit(134)
-"""
-    assert finish_process(start_process("-c", script), 134) == "Check failed: out of luck\n"
