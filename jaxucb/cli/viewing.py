@@ -1,6 +1,5 @@
 """plot and animate."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -73,17 +72,18 @@ def _stored_policy(results: Results, folder: str, policy: str | None, changed: s
     """The policy to show, once it is clear that the stored job can be run again as it was."""
     from jaxucb.jobs.identity import data_digest
     from jaxucb.jobs.points import Axis, make_points
+    from jaxucb.storage.manifests import Job
 
-    job = json.loads(results.attrs["job"])
-    for _, changes in job["sweep"]:
+    job = Job.of_results(results.attrs)
+    for changes in job.sweep.values():
         if not changed & {key for one in changes for key in one}:
             raise InputError(f"{folder} holds a sweep. Pick a point with --set {next(iter(changes[0]))}=VALUE.")
     if changed.isdisjoint(PATH_KEYS):
-        axes = [Axis(name, changes, changes) for name, changes in job["sweep"]]
-        points = make_points(from_toml(job["scenario"]), axes, 1, legacy)
-        if job["data files"] != data_digest(point.site for point in points):
+        axes = [Axis(name, changes, changes) for name, changes in job.sweep.items()]
+        points = make_points(from_toml(job.scenario), axes, 1, legacy)
+        if job.data_files != data_digest(point.site for point in points):
             raise InputError(f"The data files have changed since {folder} was made, so its trials cannot be shown.")
-    stored, origin = job["policies"][0]
+    stored, origin = next(iter(job.policies.items()))
     if policy is None and origin != "built-in":
         raise InputError(f"{folder} was run with your own policy {stored}. Name it with --policy module:name.")
     return policy or stored

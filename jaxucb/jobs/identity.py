@@ -1,5 +1,6 @@
 """What makes one job the same as another or a part of it, so that a folder never mixes two."""
 
+import dataclasses
 import hashlib
 import itertools
 import json
@@ -11,46 +12,69 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxucb.data.legacy import legacy_mark
 from jaxucb.engine.fingerprint import fingerprint
-from jaxucb.engine.planning import Group, Point
+from jaxucb.engine.planning import Point, demoted_points, plan
 from jaxucb.jobs.points import Axis
 from jaxucb.policies import BUILT_IN, NamedPolicy
 from jaxucb.scenario import Scenario, from_toml, to_toml, value_of
 from jaxucb.scenario.loading import FIELDS, TABLE_KEYS, files_of
-from jaxucb.storage.checkpoints import Job
+from jaxucb.storage.manifests import Job
 from jaxucb.world.site import Site
 
 
 class Request:
-    """A job that is about to run. `purpose` holds whatever else a stored job must share with it."""
+    """A job that is about to run, with its plan. It alone makes the `job` that is stored.
+
+    `purpose` holds whatever else a stored job must share with it. `legacy` is as in `load_site`.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
         axes: list[Axis],
         points: list[Point],
-        groups: list[Group],
         policies: list[NamedPolicy],
-        device: jax.Device,
+        level: str,
+        devices: list[jax.Device],
+        budget: int | None,
         purpose: dict[str, Any],
+        legacy: int,
     ) -> None:
-        self._points, self._device, self._purpose = points, device, list(purpose)
-        self._policies = {policy.name: policy for policy in policies}
-        self._group_of = {point: group for group in groups for point in group.changes}
+        self.axes, self.points, self.policies, self.level, self.devices = axes, points, policies, level, devices
+        self._budget, self._purpose = budget, list(purpose)
+        self._named = {policy.name: policy for policy in policies}
         self._origins: dict[object, str] = {}
-        job = {
-            "scenario": to_toml(scenario),
-            "sweep": [[axis.name, axis.changes] for axis in axes],
+        self.groups = plan(points, level, len(policies), devices, budget)
+        self._group_of = {point: group for group in self.groups for point in group.changes}
+        job = Job(
+            scenario=to_toml(scenario),
+            sweep={axis.name: axis.changes for axis in axes},
             # This traces a user's policy, so a slip in it shows now, and not after the others have run.
-            "policies": [[name, self._origin(name, range(len(points)))] for name in self._policies],
-            **purpose,
-            "data files": data_digest(point.site for point in points),
-        }
-        self.job: Job = json.loads(json.dumps(job, default=str))
+            policies={name: self._origin(name, range(len(points))) for name in self._named},
+            data_files=data_digest(point.site for point in points),
+            demoted=demoted_points(self.groups),
+            details=purpose | legacy_mark(legacy),
+        )
+        self.job = Job.from_json(json.loads(json.dumps(job.to_json(), default=str)))  # as it will be read back
+
+    def keep_filters_of(self, jobs: Iterable[Job]) -> None:
+        """A point that one of those stored jobs began keeps its filter, whatever the memory is now."""
+        demoted = set(self.job.demoted)
+        for job in jobs:
+            points = self.points_of(job)
+            demoted = demoted - set(points) | {points[point] for point in job.demoted}
+        self.demote(sorted(demoted))
+
+    def demote(self, points: Sequence[int]) -> None:
+        """Plan again with the local filter at just those points, as in `plan`."""
+        if points != self.job.demoted:
+            self.groups = plan(self.points, self.level, len(self.policies), self.devices, self._budget, points)
+            self.job = dataclasses.replace(self.job, demoted=points)
 
     def points_of(self, stored: Job) -> list[int]:
         """Where each point of a stored job lies among these. Empty if one of them is not here."""
-        ours, theirs = dict(self.job["sweep"]), dict(stored.get("sweep", []))
+        ours, theirs = self.job.sweep, stored.sweep
         if ours.keys() != theirs.keys() or any(one not in ours[name] for name in theirs for one in theirs[name]):
             return []
         sizes = [len(changes) for changes in ours.values()]
@@ -59,43 +83,42 @@ class Request:
         return [sum(parts) for parts in itertools.product(*offsets)]
 
     def policies_of(self, stored: Job) -> list[int]:
-        return [list(self._policies).index(name) for name, _ in stored["policies"]]
+        return [list(self._named).index(name) for name in stored.policies]
 
     def differences(self, stored: Job) -> list[str]:
-        theirs, ours = (from_toml(job.get("scenario", "")) for job in (stored, self.job))
+        theirs, ours = (from_toml(job.scenario) for job in (stored, self.job))
         # Data files count by their contents, so that they may move.
-        moot = {*files_of(ours), *files_of(theirs), *_swept(stored)}
+        moot = {*files_of(ours), *files_of(theirs), *stored.swept}
         moot |= {"run.trials"} if theirs.run.trials <= ours.run.trials else set()
         # Scenarios are compared as values, so that a key added by a later version makes no difference.
         entries = (f"{key}.{name}" for key in TABLE_KEYS for one in (ours, theirs) for name in value_of(one, key))
         keys = [key for key in dict.fromkeys([*FIELDS, *entries]) if key not in moot and key not in TABLE_KEYS]
         found = [key for key in keys if value_of(ours, key) != value_of(theirs, key)]
-        found += [name for name in self._purpose if stored.get(name) != self.job[name]]
+        found += [name for name in self._purpose if stored.details.get(name) != self.job.details[name]]
         if not (points := self.points_of(stored)):
             return [*found, "sweep"]
-        if stored.get("data files") != data_digest(self._points[point].site for point in points):
+        if stored.data_files != data_digest(self.points[point].site for point in points):
             found.append("data files")
-        same = all(self._has_policy(name, origin, points) for name, origin in stored.get("policies", []))
+        same = all(self._has_policy(name, origin, points) for name, origin in stored.policies.items())
         return found if same else [*found, "policies"]
 
     def adds_nothing_to(self, stored: Job) -> bool:
         """For a job with no `differences`, whether it is all of this one, in the same order."""
-        names = [name for name, _ in stored["policies"]]
-        trials = {from_toml(job["scenario"]).run.trials for job in (stored, self.job)}
-        alike = stored["sweep"] == self.job["sweep"] and names == list(self._policies)
-        return alike and (len(trials) == 1 or "run.trials" in _swept(stored))
+        trials = {from_toml(job.scenario).run.trials for job in (stored, self.job)}
+        alike = [*stored.sweep.items()] == [*self.job.sweep.items()] and [*stored.policies] == [*self._named]
+        return alike and (len(trials) == 1 or "run.trials" in stored.swept)
 
     def _origin(self, name: str, points: Sequence[int]) -> str:
         """The word built-in, or the fingerprint of the policy at those points."""
-        if self._policies[name] in BUILT_IN.values():
+        if self._named[name] in BUILT_IN.values():
             return "built-in"
         groups = {self._group_of[point].structure: self._group_of[point] for point in points}
         if (key := (name, *groups)) not in self._origins:
-            self._origins[key] = fingerprint(self._policies[name].policy, list(groups.values()), self._device)
+            self._origins[key] = fingerprint(self._named[name].policy, list(groups.values()), self.devices[0])
         return self._origins[key]
 
     def _has_policy(self, name: str, origin: str, points: Sequence[int]) -> bool:
-        return name in self._policies and same_policy(name, origin, self._origin(name, points))
+        return name in self._named and same_policy(name, origin, self._origin(name, points))
 
 
 def same_policy(name: str, stored: str, given: str) -> bool:
@@ -108,11 +131,6 @@ def same_policy(name: str, stored: str, given: str) -> bool:
         stacklevel=1,
     )
     return True
-
-
-def _swept(job: Job) -> set[str]:
-    """The keys that every point sets."""
-    return {key for _, changes in job.get("sweep", []) for key in changes[0] if all(key in one for one in changes)}
 
 
 def data_digest(sites: Iterable[Site]) -> str:

@@ -9,9 +9,8 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from jaxucb.data.legacy import legacy_mark
 from jaxucb.engine.execution import Records, execute, program_for
-from jaxucb.engine.planning import Lane, Point, demoted_points, plan
+from jaxucb.engine.planning import Lane, Point, plan
 from jaxucb.jobs.identity import Request
 from jaxucb.policies import NamedPolicy
 from jaxucb.scenario import Scenario
@@ -30,14 +29,11 @@ class Rounds:
         self, path: Path, scenario: Scenario, point: Point, search: dict[str, Any], force: bool, legacy: int
     ) -> Iterator[int]:
         """Store totals in that folder, as chunks with the round in the policy's place. Yields how many it holds."""
-        groups = plan([point], "regret", 1, self._devices, self._budget)
-        request = Request(scenario, [], [point], groups, [self._policy], self._devices[0], search)
-        request.job |= legacy_mark(legacy)
-        request.job["demoted"], self._folder = demoted_points(groups), Folder(path, request)
+        request = Request(scenario, [], [point], [self._policy], "regret", self._devices, self._budget, search, legacy)
+        self._folder = Folder(path, request)
         with self._folder.claim(force):
-            for job in self._folder.unfinished().values():  # a search keeps the filter that it began with
-                request.job["demoted"] = job["demoted"]
-            self._demoted = bool(request.job["demoted"])
+            request.keep_filters_of(self._folder.unfinished().values())
+            self._demoted = bool(request.job.demoted)
             for chunk in self._folder.saved_chunks():
                 self._note(chunk.policy, chunk.lanes, chunk.records["total"])
             yield len(self._totals)

@@ -19,12 +19,12 @@ from jaxucb.storage import results
 from jaxucb.storage.archives import read_archive, write_archive
 from jaxucb.storage.atomic import write_text
 from jaxucb.storage.locks import holding
+from jaxucb.storage.manifests import Job, Json
 from jaxucb.storage.netcdf import open_netcdf
 from jaxucb.storage.reports import is_ours
 from jaxucb.version import __version__
 
 FORMAT_VERSION = 2
-Job = dict[str, Any]  # JSON that says what is computed, but not where or in which chunks
 _REPORTS = ("summary.csv", "paired.csv", "best.csv", "regret.png", "sweep.png")
 # Everything that a job may leave, so that none of it is mistaken for the next job's.
 _PRODUCTS = (results.NAME, *_REPORTS, "animation.gif", "snapshots.png")
@@ -77,8 +77,8 @@ class Folder:
             if self._replacing:
                 self._clear()
                 self._replacing = False
-            manifest = {"format_version": FORMAT_VERSION, **self._wanted.job}
-            jobs = self.unfinished()
+            manifest = {"format_version": FORMAT_VERSION, **self._wanted.job.to_json()}
+            jobs = self._manifests()
             self.stamp = next((stamp for stamp, job in list(jobs.items())[-1:] if job == manifest), None)
             if self.stamp is None:
                 manifest |= {"earlier": jobs} if jobs else {}
@@ -88,6 +88,9 @@ class Folder:
 
     def unfinished(self) -> dict[str, Job]:
         """The jobs that may have chunks here, by their stamps. Each holds those before it."""
+        return {stamp: Job.from_json(manifest) for stamp, manifest in self._manifests().items()}
+
+    def _manifests(self) -> dict[str, Json]:
         if self._replacing or not (self._manifest.exists() and any(self._chunks.glob("[0-9]*.npz"))):
             return {}
         manifest = json.loads(self._manifest.read_bytes())
@@ -162,19 +165,19 @@ class Folder:
         if (ended := _job_of_results(self.path / results.NAME)) is None:
             if begun is None:
                 return "its results.nc cannot be identified" * (self.path / results.NAME).exists()
-            return ", ".join(self._wanted.differences(begun))
-        if (found := self._wanted.differences(ended)) or self._wanted.adds_nothing_to(ended):
+            return ", ".join(self._wanted.differences(Job.from_json(begun)))
+        if (found := self._wanted.differences(job := Job.from_json(ended))) or self._wanted.adds_nothing_to(job):
             return ", ".join(found)
-        if begun and self.unfinished() and (found := self._wanted.differences(begun)):
+        if begun and self.unfinished() and (found := self._wanted.differences(Job.from_json(begun))):
             return f"{', '.join(found)}, in an unfinished extension. Deleting {self._chunks} gives that one up"
         return ""
 
 
-def _stamp(manifest: Job) -> str:
+def _stamp(manifest: Json) -> str:
     return hashlib.sha256(json.dumps(manifest).encode()).hexdigest()
 
 
-def _job_of_results(path: Path) -> Job | None:
+def _job_of_results(path: Path) -> Json | None:
     try:
         with open_netcdf(path) as found:
             job, version = json.loads(found.attrs["job"]), int(found.attrs["format_version"])
@@ -184,7 +187,7 @@ def _job_of_results(path: Path) -> Job | None:
     return job | {"format_version": version}
 
 
-def stored_job(folder: Path) -> Job | None:
+def stored_job(folder: Path) -> Json | None:
     """The job of which the folder holds some work."""
     if not ((folder / results.NAME).exists() or any(folder.glob("chunks/[0-9]*.npz"))):
         return None
