@@ -1,5 +1,6 @@
 """The agents' side of a step: deciding and learning. Nothing here sees the truth."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,13 +9,14 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxucb.arrays import Purpose, RandomKey, Scalar, Step, key_for, uniform
+from jaxucb.arrays import Purpose, RandomKey, Scalar, Step, key_for
 from jaxucb.episode.setup import Setup
 from jaxucb.filters.consensus import consensus
 from jaxucb.filters.innovation import Evidence
+from jaxucb.filters.wrapper import scale_of
 from jaxucb.policies.assignment import Assignment, jacobi
 from jaxucb.policies.base import Policy, Situation
-from jaxucb.policies.belief import Belief, believe, keep_bound
+from jaxucb.policies.belief import Belief, believe, keep_bound, tie_breakers
 from jaxucb.policies.checking import checked_step, first_memory
 from jaxucb.policies.routing import commit, match
 from jaxucb.world.motion import Leg
@@ -58,7 +60,7 @@ def init_team(setup: Setup, policy: Policy, trial_key: RandomKey) -> Team:
     memory = first_memory(policy, situation)
     if setup.rounds is not None:
         own, memory = jax.tree.map(lambda part: jnp.stack([part] * setup.agents), (own, memory))
-    ties = uniform(key_for(trial_key, 0, Purpose.TIES), (setup.grid.size,))
+    ties = tie_breakers(key_for(trial_key, 0, Purpose.TIES), setup.grid.size)
     return Team(common, own, memory, positions, positions, ties, setup.motion.centred(setup.agents))
 
 
@@ -79,7 +81,8 @@ def decide(setup: Setup, policy: Policy, team: Team, step: Step, trial_key: Rand
     negotiates = setup.jacobi_cap is not None and not steers
 
     def propose(belief: Belief, own: Any, memory: Any) -> tuple[Any, ...]:
-        decision = checked_step(policy, memory, belief, situation)
+        seen = dataclasses.replace(situation, prior_std=scale_of(setup.filter, own))
+        decision = checked_step(policy, memory, belief, seen)
         targets = decision.targets
         scores = belief.mean[targets] + situation.beta * belief.std(targets) if negotiates else None
         return (

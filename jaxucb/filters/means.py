@@ -30,9 +30,9 @@ class Expected(NamedTuple):
 
 @pytree
 class KnownMean(Wrapper):
-    """A `background`, and a `field` on top of it that moves with the flow."""
+    """A uniform `level`, and a `field` on top of it that moves with the flow."""
 
-    background: Scalar
+    level: Scalar
     field: Float[Array, " cell"] | None
 
     def init(self) -> tuple[Any, Expected]:
@@ -51,8 +51,11 @@ class KnownMean(Wrapper):
     def mean(self, common: Any, own: Expected) -> Float[Array, " state"]:
         return super().mean(common, own) + self._offset(own)
 
+    def background(self, own: Expected) -> Scalar:
+        return super().background(own) + self.level
+
     def _offset(self, own: Expected) -> Float[Array, " state"]:
-        offset = self.background * _uniform(self.prior)
+        offset = self.level * _uniform(self.prior)
         return offset if own.field is None else offset.at[: len(own.field)].add(own.field)
 
 
@@ -113,6 +116,9 @@ class LearnedMean(Wrapper):
     def deviations(self, common: Any, own: Background, key: RandomKey, count: int) -> Float[Array, "count state"]:
         first, second = jax.random.split(key)
         return super().deviations(common, own, first, count) + normal(second, (count, 1)) * _doubt(own)[None]
+
+    def background(self, own: Background) -> Scalar:
+        return own.level
 
     def _exposure(self, common: Any, responded: Any) -> Float[Array, " state"]:
         return _uniform(self.prior) - self.inner.mean(common, responded)

@@ -4,7 +4,7 @@ from typing import Any
 
 from jaxtyping import Array, Float, Int
 
-from jaxucb.arrays import RandomKey, pytree
+from jaxucb.arrays import RandomKey, Scalar, pytree, real
 from jaxucb.filters.base import Boost, Filter, Footprint
 from jaxucb.filters.innovation import Evidence
 from jaxucb.filters.prior import Prior
@@ -61,3 +61,31 @@ class Wrapper:
 
     def footprint(self) -> Footprint:
         return self.inner.footprint()
+
+    def background(self, own: Any) -> Scalar:
+        return background_of(self.inner, own.inner)
+
+    def scale(self, own: Any) -> Scalar:
+        return scale_of(self.inner, own.inner)
+
+
+def background_of(filter: Filter, own: Any) -> Scalar:
+    """The uniform level that the field stands on."""
+    return filter.background(own) if isinstance(filter, Wrapper) else real(0)
+
+
+def scale_of(filter: Filter, own: Any) -> Scalar:
+    """The standard deviation of a cell that nobody has read: the prior's, unless a larger one has been learned."""
+    return filter.scale(own) if isinstance(filter, Wrapper) else filter.prior.std
+
+
+def expected(
+    filter: Filter, common: Any, own: Any, cells: Int[Array, "*slot"]
+) -> tuple[Float[Array, "*slot"], Float[Array, "*slot"]]:
+    """The belief's mean and variance at `cells`."""
+    return filter.mean(common, own)[cells], filter.std(common, own, cells.ravel()).reshape(cells.shape) ** 2
+
+
+def noisier(readings: Readings, variance: Float[Array, "*slot"]) -> Readings:
+    """With `variance` added to their noise. Unused slots stay unused."""
+    return readings._replace(precisions=readings.precisions / (1 + readings.precisions * variance))

@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxucb.arrays import RandomKey, Scalar, in_all_trials, in_turn, pytree, real, top_k
+from jaxucb.arrays import RandomKey, Scalar, in_all_trials, in_turn, pytree, real, top_k, uniform
 from jaxucb.filters.base import Filter
 from jaxucb.world.sensor import Sensor
 
@@ -85,6 +85,7 @@ class Belief:
     def after_visit(self, cell: Int[Array, ""], agent: Int[Array, ""] | int) -> "Belief":
         """This mean, with the variance that would remain once `agent` had measured at `cell`."""
         disc = self._sensor.clusters(self._sensor.footprint(cell, agent))
+        disc = disc._replace(values=self.mean[disc.cells])  # a filter that learns would doubt any others
         own, _ = self._filter.update(self._common, self._own, disc)
         bound = self._bound if self._filter.lazy else self._filter.std_bound(own)[: len(self.mean)]
         return dataclasses.replace(
@@ -92,10 +93,20 @@ class Belief:
         )
 
 
+def tie_breakers(key: RandomKey, cells: int) -> Float[Array, " cell"]:
+    """A random order of the cells, in units of `_TIE`.
+
+    Float32 holds only some twenty scores within one unit, so hundreds of uniform numbers would share the highest, and
+    the lowest index would win. Exponential numbers thin out upwards, which keeps the leaders of any set of cells apart.
+    """
+    draws = uniform(key, (cells,))
+    return draws if draws.dtype == jnp.float64 else -jnp.log1p(-draws)
+
+
 def believe(
     filter: Filter, common: Any, own: Any, sensor: Sensor, navigable: Bool[Array, " cell"], ties: Float[Array, " cell"]
 ) -> Belief:
-    """`ties` holds a number in [0, 1) for each cell. Of two equal scores, the higher number wins."""
+    """`ties` are `tie_breakers`. Of two equal scores, the one with the higher number wins."""
     cells = sensor.grid.size
     mean, bound = filter.mean(common, own)[:cells], filter.std_bound(own)[:cells]
     exact = jnp.zeros(cells, bool)
