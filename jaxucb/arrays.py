@@ -95,6 +95,8 @@ class Purpose(enum.IntEnum):
     PROCESS = 5
     LINKS = 6
     ASSIGNMENT = 7
+    SPIKES = 8
+    BLANKS = 9
 
 
 def key_for(trial_key: RandomKey, step: Step | int, purpose: Purpose) -> RandomKey:

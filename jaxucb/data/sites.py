@@ -18,6 +18,7 @@ from jaxucb.scenario.quantities import DIMENSIONS, Scale
 from jaxucb.scenario.relevance import FLOW_FILE_KEYS
 from jaxucb.world.site import Site, open_water
 
+_UNIFORM = 1e-12  # of a recording's highest variance, under which a frame counts as uniform
 _OBLONG = 1.2  # the ratio of a cell's sides from which one size for both is worth a caution
 
 
@@ -97,12 +98,20 @@ def _from_the_truth(scenario: Scenario, site: Site) -> dict[str, float]:
     keys = [key for key in ("prior.mean", "prior.variance", "team.noise_variance") if value_of(scenario, key) == "auto"]
     if site.truth is None or not keys:
         return {}
-    first = site.truth.values[max(int(np.searchsorted(site.truth.times, 0, "right")) - 1, 0), site.water]
-    if keys != ["prior.mean"] and (np.ptp(first) == 0 or first.var() < 1e-29):
+    frames = site.truth.values[max(int(np.searchsorted(site.truth.times, 0, "right")) - 1, 0) :]
+    variances = np.array([frame[site.water].var() * (np.ptp(frame[site.water]) > 0) for frame in frames])
+    varied = variances[variances > max(_UNIFORM * variances.max(), 1e-29)]  # a recording may start before the release
+    if keys != ["prior.mean"] and not varied.size:
         raise InputError(
-            "The truth's first frame is uniform, so it gives no variance. Set prior.variance and team.noise_variance."
+            "The truth is uniform throughout the run, so it gives no variance. "
+            "Set prior.variance and team.noise_variance."
         )
-    found = {"prior.mean": first.mean(), "prior.variance": first.var(), "team.noise_variance": first.var() / 10}
+    variance = varied[0] if varied.size else math.nan
+    found = {
+        "prior.mean": frames[0][site.water].mean(),
+        "prior.variance": variance,
+        "team.noise_variance": variance / 10,
+    }
     return {key: float(f"{found[key]:.7g}") for key in keys}
 
 

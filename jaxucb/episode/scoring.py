@@ -4,7 +4,7 @@ import enum
 from typing import Any
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Int
 
 from jaxucb.arrays import Scalar, Step, real, stored
 from jaxucb.episode.setup import Setup
@@ -27,13 +27,14 @@ class Fault(enum.IntEnum):
     EXPIRED = 4  # past the times that were read from files, where only an `Environment` can go
 
 
-def regret(field: Float[Array, " cell"], best: Int[Array, " agent"], cells: Int[Array, " agent"]) -> Scalar:
-    """F(p*) - F(p), where a cell that is occupied twice counts once.
+def regret(pollution: Pollution, best: Int[Array, " agent"], cells: Int[Array, " agent"]) -> Scalar:
+    """F(p*) - F(p), where a second agent in a cell gains only the background.
 
     Values are subtracted rank by rank, so rounding cannot push a zero regret below zero.
     """
     repeated = jnp.tril(cells[:, None] == cells[None], -1).any(axis=1)
-    return (jnp.sort(field[best]) - jnp.sort(jnp.where(repeated, 0, field[cells]))).sum()
+    field, floor = pollution.field, 0 if pollution.background is None else pollution.background[cells]
+    return (jnp.sort(field[best]) - jnp.sort(jnp.where(repeated, floor, field[cells]))).sum()
 
 
 def score(setup: Setup, pollution: Pollution, team: Team, choice: Choice) -> Record:
@@ -48,7 +49,7 @@ def score(setup: Setup, pollution: Pollution, team: Team, choice: Choice) -> Rec
         covered = jnp.abs(belief.mean[positions] - field[positions]) <= _Z_95 * std_of_targets(
             belief, choice.searched, positions
         )
-        return regret(field, best, top(belief.ranked(belief.mean))), belief.mean, covered, finite
+        return regret(pollution, best, top(belief.ranked(belief.mean))), belief.mean, covered, finite
 
     best = top(field)
     declared, means, covered, finite = per_belief(setup, team, declare)
@@ -61,7 +62,7 @@ def score(setup: Setup, pollution: Pollution, team: Team, choice: Choice) -> Rec
     faults = {Fault.TRUTH: ~jnp.isfinite(field).all(), Fault.BELIEF: ~finite.all(), Fault.TARGET: ~choice.valid}
     record = {
         "position": positions,
-        "regret": regret(field, best, positions),
+        "regret": regret(pollution, best, positions),
         "declared_regret": declared.mean(),
         "sources_tracked": (in_range & (heights != 0)).sum(dtype=jnp.int32),
         "coverage": real(covered if setup.rounds is None else jnp.diagonal(covered)).mean(),

@@ -61,7 +61,7 @@ def build_setup(scenario: Scenario, site: Site, *, sequential: bool) -> Setup:
     motion = build_motion(scenario, site, grid, tabulate=not filter.clustered)  # the exact filters are N^2 as it is
     return Setup(
         truth=build_truth(scenario, site, filter.prior),
-        sensor=build_sensor(scenario, grid, filter.clustered),
+        sensor=build_sensor(scenario, site, grid, filter.clustered),
         motion=motion,
         model=build_transport(scenario, site),
         filter=filter,

@@ -8,6 +8,7 @@ from jaxucb.filters.base import Filter
 from jaxucb.filters.dense import Dense
 from jaxucb.filters.means import KnownMean, LearnedMean
 from jaxucb.filters.prior import Prior, build_prior
+from jaxucb.filters.relative import RelativeNoise
 from jaxucb.filters.sizing import build_local, local_size
 from jaxucb.filters.subspace import Subspace
 from jaxucb.scenario import Scenario
@@ -41,12 +42,15 @@ def build_filter(scenario: Scenario, site: Site, grid: Grid, sequential: bool) -
     filter = FILTERS[choose_filter(scenario, prior)](
         scenario, prior, real(forgetting) if forgetting < 1 else None, real(noise) if noise else None, sequential
     )
-    if scenario.prior.mean == "learned":
+    if scenario.learns_background:
         filter = LearnedMean(filter, real(_VAGUE))
-    elif scenario.background or site.prior_mean is not None:
+    if scenario.background or site.prior_mean is not None:
         field = None if site.prior_mean is None else real(site.prior_mean.ravel())
         filter = KnownMean(filter, real(scenario.background), field)
-    return build_learned_noise(filter, scenario.prior.length_scale) if scenario.learns_noise else filter
+    if scenario.learns_noise:
+        filter = build_learned_noise(filter, scenario.prior.length_scale)
+    relative = scenario.filter.relative_noise
+    return RelativeNoise(filter, real(relative)) if relative else filter
 
 
 def filter_note(scenario: Scenario, prior: Prior) -> str | None:

@@ -31,9 +31,10 @@ _CONDITIONS = {
         ),
     ),
     **dict.fromkeys(
-        ["truth.flow_scale", "truth.diffusivity", "truth.process_noise"],
+        ["truth.flow_scale", "truth.diffusivity", "truth.process_noise", "truth.background"],
         ("the truth is simulated, with no truth.path", lambda one: not one.truth.path),
     ),
+    "truth.spike_height": ("truth.spikes is above 0", lambda one: one.truth.spikes > 0),
     "truth.variable": ("truth.path is set", lambda one: bool(one.truth.path)),
     "prior.mean_variable": ("prior.mean is a path", lambda one: "prior.mean" in files_of(one)),
     "filter.process_length_scale": ("the filter has process noise", lambda one: one.modelled_process_noise != 0),

@@ -22,6 +22,17 @@ def cautions(scenario: Scenario) -> Iterator[str]:
             f"team.noise_variance is under {safe:g} times prior.variance, where float32 rounding can rival the "
             'filter\'s own uncertainty. Consider run.precision = "float64".'
         )
+    assumed, simulated = scenario.background, scenario.true_background
+    if assumed != simulated and not (scenario.truth.path or scenario.sources.path or _reads_a_background(scenario)):
+        yield (
+            f"The prior has a background of {assumed:g}, and the simulated truth one of {simulated:g}. "
+            "Give prior.mean and truth.background the same, unless that is what you mean to try."
+        )
+
+
+def _reads_a_background(scenario: Scenario) -> bool:
+    """From the readings, or perhaps from the file of the prior's mean."""
+    return scenario.learns_background or isinstance(scenario.prior.mean, str)
 
 
 def _grid(scenario: Scenario) -> Iterator[str]:

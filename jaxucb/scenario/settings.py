@@ -112,6 +112,10 @@ class Truth(Section):
     flow_scale: Number = number(1.0, 0, 1000)
     diffusivity: Annotated[NonNegative | Auto, Plain] = setting("auto", AUTO_OR_NON_NEGATIVE)
     process_noise: Number = number(0.0, 0, 1e30)
+    background: Number = number(0.0, -1e30, 1e30)
+    spikes: Number = number(0.0, 0, 1)
+    spike_height: Annotated[Finite | Auto, Plain] = setting("auto", '"auto", or a number from -1e30 to 1e30')
+    blanks: Number = setting(0.0, "a number from 0 to below 1", ge=0, lt=1)
 
 
 class Team(Section):
@@ -151,6 +155,7 @@ class Filter(Section):
     process_length_scale: Annotated[Annotated[float, Field(ge=0, le=1e6)] | Auto, Plain] = setting(
         "auto", '"auto", or a number from 0 to 1e6'
     )
+    relative_noise: Number = number(0.0, 0, 1000)
 
 
 class Policy(Section):
@@ -239,9 +244,23 @@ class Scenario(Section):
         return self.flow.diffusivity if self.truth.diffusivity == "auto" else self.truth.diffusivity
 
     @property
+    def _level(self) -> object:
+        mean: object = self.prior.mean
+        return mean.get("background") if isinstance(mean, Table) else mean
+
+    @property
     def background(self) -> float:
         """The known, uniform part of the prior's mean."""
-        return self.prior.mean if isinstance(self.prior.mean, float) else 0.0
+        return self._level if isinstance(self._level, float) else 0.0
+
+    @property
+    def learns_background(self) -> bool:
+        return self._level == "learned"
+
+    @property
+    def true_background(self) -> float:
+        """Of a simulated truth. One that is drawn from the prior has the prior's, unless it is given another."""
+        return self.truth.background or (self.background if self.sources.kind == "prior" else 0.0)
 
     @property
     def prior_variance(self) -> float:

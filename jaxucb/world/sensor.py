@@ -10,7 +10,9 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxucb.arrays import Purpose, RandomKey, Scalar, Step, key_for, normal, pytree, real, uniform, whole
 from jaxucb.scenario import Scenario
 from jaxucb.world.clusters import SPAN, cluster, is_cluster
+from jaxucb.world.faults import Blanks, Spikes, build_blanks, build_spikes
 from jaxucb.world.grid import Grid
+from jaxucb.world.site import Site
 
 
 class Readings(NamedTuple):
@@ -26,6 +28,7 @@ class Noise(NamedTuple):
 
     errors: Float[Array, "*step agent slot"]
     kept: Bool[Array, "*step agent slot"] | None
+    gains: Float[Array, "*step agent slot"] | None  # on the rise over the background, where some readings are blank
 
 
 @pytree
@@ -37,6 +40,8 @@ class Sensor:
     noise_variance: Float[Array, " agent"]
     dropout: Scalar | None
     tiles: Int[Array, "cluster member"] | None  # the slots of each cluster, if a disc must be cut up
+    spikes: Spikes | None = None
+    blanks: Blanks | None = None
 
     def footprint(self, position: Int[Array, ""], agent: Int[Array, ""] | int) -> Readings:
         """The cells and precisions of one agent's disc. Slots off the grid or on land are unused."""
@@ -63,17 +68,21 @@ class Sensor:
         errors = jnp.sqrt(self.noise_variance)[:, None] * normal(key_for(trial_key, step, Purpose.NOISE), shape)
         if self.dropout is not None:
             kept = uniform(key_for(trial_key, step, Purpose.DROPOUT), shape) >= self.dropout
-        return Noise(errors, kept)
+        if self.spikes is not None:
+            errors += self.spikes.errors(key_for(trial_key, step, Purpose.SPIKES), shape)
+        gains = None if self.blanks is None else self.blanks.gains(key_for(trial_key, step, Purpose.BLANKS), shape)
+        return Noise(errors, kept, gains)
 
     def measure(self, field: Float[Array, " cell"], positions: Int[Array, " agent"], noise: Noise) -> Readings:
         """Shaped (agent, slot)."""
         cells, _, precisions = self.footprints(positions)
-        return Readings(
-            cells, field[cells] + noise.errors, precisions if noise.kept is None else precisions * noise.kept
-        )
+        values = field[cells]
+        if self.blanks is not None and noise.gains is not None:
+            values = self.blanks.shown(values, noise.gains)
+        return Readings(cells, values + noise.errors, precisions if noise.kept is None else precisions * noise.kept)
 
 
-def build_sensor(scenario: Scenario, grid: Grid, clustered: bool) -> Sensor:
+def build_sensor(scenario: Scenario, site: Site, grid: Grid, clustered: bool) -> Sensor:
     team, radii = scenario.team, np.array(scenario.radii)
     down, across = (min(int(radii.max()), side - 1) for side in grid.shape)
     square = np.mgrid[-down : down + 1, -across : across + 1].reshape(2, -1).T
@@ -86,4 +95,6 @@ def build_sensor(scenario: Scenario, grid: Grid, clustered: bool) -> Sensor:
         real(scenario.noise_variances),
         real(team.dropout) if team.dropout else None,
         whole(cluster(offsets, SPAN**2)) if clustered and not is_cluster(offsets) else None,
+        build_spikes(scenario, site),
+        build_blanks(scenario, site),
     )

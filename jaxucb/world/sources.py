@@ -120,6 +120,6 @@ def build_truth(scenario: Scenario, site: Site, prior: Drawn) -> Truth:
         real(noise) if noise else None,
         None if given is None else real(given.ravel()),
         prior if drawn else None,
-        real(scenario.background) if drawn and scenario.background else None,
+        real(scenario.true_background) if scenario.true_background else None,
         settings.kind == "emitters",
     )

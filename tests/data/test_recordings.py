@@ -103,3 +103,14 @@ def test_one_of_several_variables_must_be_named(tmp_path):
     with pytest.raises(jaxucb.InputError, match=r"q, salt.*truth\.variable"):
         load_site(built_in(path))
     assert_replays(load_site(built_in(path, truth__variable="SALT")), size=2)
+
+
+def test_a_recording_that_starts_before_the_release_takes_its_variance_from_later(tmp_path):
+    frames = np.array([0, 1e-9, 2, 4])[:, None, None] * np.arange(20.0).reshape(4, 5) + 7
+    np.save(tmp_path / "truth.npy", frames)
+    scenario = built_in(tmp_path / "truth.npy", run__steps=4)
+    prior = resolve(scenario, load_site(scenario)).prior
+    assert (prior.mean, prior.variance) == pytest.approx((7, frames[2].var()))
+    np.save(tmp_path / "truth.npy", 0 * frames)
+    with pytest.raises(jaxucb.InputError, match="uniform throughout"):
+        resolve(scenario, load_site(scenario))

@@ -120,3 +120,14 @@ def test_a_place_off_the_earth_is_refused_with_its_likely_slip(lon, lat, says, t
         cells_at(load_site(scenario), [10, lon], [10, lat])
     with pytest.raises(jaxucb.InputError, match=says):
         jaxucb.load_scenario(scenario, {"sources.places": [{"lon": lon, "lat": lat}]})
+
+
+@pytest.mark.parametrize("background", [1900, "Learned"])
+def test_a_reported_position_stands_on_a_background(background, tmp_path):
+    report = {"row": 4, "column": 6, "uncertainty": 1, "peak": 30, "background": background}
+    jaxucb.save_scenario(small(prior__mean=report, flow__kind="still", flow__diffusivity=0), tmp_path / "s.toml")
+    seeker = jaxucb.Seeker(tmp_path / "s.toml")
+    seeker.tell([143, 153], [1900, 1900])
+    np.testing.assert_allclose(seeker.mean[[0, 4 * 11 + 6]], [1900, 1930], atol=1e-3)
+    with pytest.raises(jaxucb.InputError, match=r'background.*"learned"'):
+        small(prior__mean=report | {"background": "high"})

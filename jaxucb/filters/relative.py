@@ -1,0 +1,34 @@
+"""Readings whose noise grows with the concentration, as in a patchy plume that a sensor hits or misses."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+
+from jaxucb.arrays import Scalar, pytree
+from jaxucb.filters.innovation import Evidence
+from jaxucb.filters.wrapper import Wrapper, expected, noisier
+from jaxucb.world.sensor import Readings
+
+
+class Held(NamedTuple):
+    inner: Any
+
+
+@pytree
+class RelativeNoise(Wrapper):
+    """Adds share^2 E[(field - background)^2] to each reading's variance.
+
+    The expectation is the belief's. Taken from the reading itself, it would trust the blanks over the hits.
+    """
+
+    share: Scalar
+
+    def init(self) -> tuple[Any, Held]:
+        common, own = self.inner.init()
+        return common, Held(own)
+
+    def update(self, common: Any, own: Held, readings: Readings) -> tuple[Held, Evidence]:
+        mean, variance = expected(self, common, own, readings.cells)
+        # Any more variance than an unread cell has is doubt about the background, and not about the rise.
+        rise = (mean - self.background(own)) ** 2 + jnp.minimum(variance, self.scale(own) ** 2)
+        return super().update(common, own, noisier(readings, self.share**2 * rise))
