@@ -1,5 +1,6 @@
 """What a release promises: its API and flags, and that its files open in every later one."""
 
+import contextlib
 import inspect
 import json
 import operator
@@ -116,8 +117,14 @@ def test_a_stored_scenario_still_gives_its_stored_results(stored, cli):
     assert cli("plot", stored)[0] == cli("export", stored, "--to", "tracks.csv")[0] == 0
 
 
+def revised(kind):
+    """The local filter has changed since formats 1 and 2, and the exact ones have not."""
+    return pytest.warns(UserWarning, match="the local filter's update") if kind == "local" else contextlib.nullcontext()
+
+
 def test_a_stored_checkpoint_resumes(stored, capsys):
-    resumed = jaxucb.run(stored / "scenario.toml", record="full", out=stored / "checkpoint", progress=True)
+    with revised(jaxucb.load_results(stored).attrs["filter"]):
+        resumed = jaxucb.run(stored / "scenario.toml", record="full", out=stored / "checkpoint", progress=True)
     assert "Resuming: 1 episodes" in capsys.readouterr().err
     assert_same_run(resumed, jaxucb.load_results(stored))
 
@@ -125,10 +132,9 @@ def test_a_stored_checkpoint_resumes(stored, capsys):
 @pytest.mark.parametrize(("version", "kind"), [("v1", "subspace"), ("v1", "dense"), ("v2", "local")])
 def test_a_stored_seeker_continues(version, kind):
     folder = STORED.with_name(version)
-    seeker, trial = (
-        jaxucb.Seeker.load(folder / f"seeker-{kind}.npz"),
-        jaxucb.load_results(folder).isel(policy=0, trial=0),
-    )
+    with revised(kind):
+        seeker = jaxucb.Seeker.load(folder / f"seeker-{kind}.npz")
+    trial = jaxucb.load_results(folder).isel(policy=0, trial=0)
     assert seeker.step == 3
     np.testing.assert_array_equal(seeker.ask(), trial["position"][3])
     seeker.tell(trial["sensed_cell"][3], trial["reading"][3])

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -10,6 +11,7 @@ from jaxucb.jobs.job import run_job
 from jaxucb.jobs.points import sweep_axes
 from jaxucb.policies import PolicyLike
 from jaxucb.scenario import ScenarioLike
+from jaxucb.storage.checkpoints import has_reports
 
 
 def run(
@@ -29,7 +31,7 @@ def run(
     repeated call continues from them, and the result is stored as results.nc. `force` replaces another job
     there. `max_memory` is bytes or text such as "4GB". `device` is "cpu" or "gpu".
     """
-    return run_job(scenario, [], policies, record, out, force, max_memory, device, progress)
+    return run_job(scenario, [], policies, record, out, force, max_memory, device, progress, _refresh)
 
 
 def sweep(
@@ -49,4 +51,13 @@ def sweep(
 
     Besides numbers, `beta` may hold "theory" for that schedule.
     """
-    return run_job(scenario, sweep_axes(beta, over), policies, record, out, force, max_memory, device, progress)
+    return run_job(
+        scenario, sweep_axes(beta, over), policies, record, out, force, max_memory, device, progress, _refresh
+    )
+
+
+def _refresh(results: xr.Dataset, folder: Path) -> None:
+    if has_reports(folder):
+        from jaxucb.plots.reports import refresh_reports  # matplotlib is slow to import, and few calls need it
+
+        refresh_reports(results, folder)

@@ -27,7 +27,9 @@ from jaxucb.episode.algorithm import Trial
 from jaxucb.episode.setup import Setup
 from jaxucb.episode.team import Team, decide, init_team, learn, per_belief
 from jaxucb.errors import InputError, NumericalError, check_format
+from jaxucb.filters import choose_filter
 from jaxucb.jobs.identity import data_digest
+from jaxucb.jobs.revisions import REVISIONS, Use, warn_if_revised
 from jaxucb.policies import BUILT_IN, NamedPolicy, PolicyLike, find_policy
 from jaxucb.policies.checking import BAD_TARGET
 from jaxucb.policies.options import check_options
@@ -192,6 +194,7 @@ class Seeker:
             "built_in": self._policy in BUILT_IN.values(),
             "data files": data_digest([self._site]),
             **legacy_mark(self._legacy),
+            "revision": len(REVISIONS),
             "trial": self._trial,
             "step": self._step,
             "asked": self._asked,
@@ -232,6 +235,8 @@ class Seeker:
         seeker._team = jax.tree.unflatten(jax.tree.structure(seeker._team), leaves)
         seeker._step, seeker._asked = header["step"], header["asked"]
         seeker._suspicion = header.get("suspicion", 0.0)
+        kind = choose_filter(seeker.scenario, seeker._setup.filter.prior)
+        warn_if_revised(header, Use(seeker.scenario, kind, [seeker._policy.name]), path)
         return seeker
 
     def _leaves(self) -> dict[str, Any]:

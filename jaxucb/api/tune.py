@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -30,6 +29,7 @@ from jaxucb.scenario.conversion import restated
 from jaxucb.scenario.loading import FIELDS
 from jaxucb.scenario.relevance import idle
 from jaxucb.signals import stopping_on_sigterm
+from jaxucb.storage.checkpoints import is_outdated, mark_outdated
 from jaxucb.text import as_path
 
 _MOST_PAIRS = limits.SWEEP_POINTS // len(BRACKET)
@@ -120,15 +120,15 @@ def tune(
             search = {"keys": [knob.key for knob in knobs], "iterations": int(iterations), "pairs": int(pairs)}
             done = stack.enter_context(rounds.kept_in(folder / "search", given, point, search, force, legacy))
             for name in ("tuned", "start") if force else ():  # or they might outlive the search that they report on
-                shutil.rmtree(folder / f"report-{name}", ignore_errors=True)
+                mark_outdated(folder / f"report-{name}")
             tell([f"Resuming: {done} episodes are already done."], progress and done > 0)
         with progress_bar("tuning", (len(BRACKET) + 2 * iterations) * pairs * plain.run.steps, progress) as advance:
             best = values(minimise(regrets, start, low, high, iterations, pairs, given.run.seed))
         tuned = load_scenario(base, restated(base, best, scale_of(point.site)))
-        reports = {
-            name: run(one, [policy], out=folder and folder / f"report-{name}", **how)
-            for name, one in (("tuned", tuned), ("start", given))
-        }
+        reports = {}
+        for name, one in (("tuned", tuned), ("start", given)):
+            path = folder and folder / f"report-{name}"
+            reports[name] = run(one, [policy], out=path, force=bool(path and is_outdated(path)), **how)
     return Tuned(tuned, best, xr.concat(reports.values(), "setting", join="outer").assign_coords(setting=[*reports]))
 
 

@@ -8,12 +8,10 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from jaxucb.analysis.summary import paired, summarize, swept_keys
-from jaxucb.analysis.verdicts import SEED, Verdict, at_their_best, is_setting, totals_of, unmoved, verdicts
-from jaxucb.plots.regret import regret_figure
-from jaxucb.plots.style import FORMATS, save_figure
-from jaxucb.plots.sweep import sweep_figure
-from jaxucb.storage.reports import is_ours, save_table
+from jaxucb.analysis.summary import swept_keys
+from jaxucb.analysis.verdicts import SEED, Verdict, is_setting, totals_of, unmoved, verdicts
+from jaxucb.plots.reports import draw_report, report_tables
+from jaxucb.storage.reports import save_table
 
 _MOST_TIES = 20  # that are spelled out
 _WINDOWS = ("final_steps", "late_steps")
@@ -54,31 +52,27 @@ def print_table(table: pd.DataFrame, title: str) -> None:
 
 def report(results: xr.Dataset, folder: Path, format: str = "png") -> None:
     """Write and print the tables. Draw the figure in that format, and in any other that we drew it in before."""
-    summary = summarize(results)
-    save_table(summary, folder / "summary.csv")
-    trials = results.sizes["trial"]
-    print_table(summary, f"Means of {trials} trials, with 95 % intervals:" if trials > 1 else "One trial:")
-    if results.sizes["policy"] > 1:
-        differences = paired(results)
-        save_table(differences, folder / "paired.csv")
-        if not any(map(is_setting, swept_keys(results))):
-            print_table(differences, "Paired differences:")
+    tables, trials = report_tables(results), results.sizes["trial"]
+    for name, table in tables.items():
+        save_table(table, folder / name)
+    print_table(
+        tables["summary.csv"], f"Means of {trials} trials, with 95 % intervals:" if trials > 1 else "One trial:"
+    )
+    if "paired.csv" in tables and not any(map(is_setting, swept_keys(results))):
+        print_table(tables["paired.csv"], "Paired differences:")
     if results.attrs.get("optimum", "exact") != "exact":
         print("\nThe optimum under policy.separation is greedy, so regret can be negative.")
     if "assignment_capped" in results and (capped := int((results["assignment_capped"] > 0).sum())):
         print(f"\nThe Jacobi assignment stopped at policy.max_iterations on {capped} steps.")
     if swept_keys(results):
-        _report_sweep(results, folder)
-    name, figure = ("sweep", sweep_figure(results)) if swept_keys(results) else ("regret", regret_figure(results))
-    for path in (folder / f"{name}.{ending}" for ending in FORMATS):
-        if path.suffix[1:] == format or is_ours(path):
-            save_figure(figure, path)
+        _report_sweep(results, tables.get("best.csv"))
+    draw_report(results, folder, format)
     if "seconds" in results.attrs:
         print(f"\nComputing these results took {results.attrs['seconds']:.1f} s.")
     print(f"\nWrote {folder}")
 
 
-def _report_sweep(results: xr.Dataset, folder: Path) -> None:
+def _report_sweep(results: xr.Dataset, best: pd.DataFrame | None) -> None:
     keys, totals = [key for key in swept_keys(results) if key != SEED], totals_of(results)
     for policy, key in itertools.product(results["policy"].values, keys):
         same = unmoved(totals.sel(policy=policy), key)
@@ -86,7 +80,7 @@ def _report_sweep(results: xr.Dataset, folder: Path) -> None:
             print(f"\nFor {policy}, {key} made no difference to any trial's regret, occupied or declared.")
         elif same == ["regret"]:
             print(f"\nFor {policy}, {key} changed only the declared regret.")
-    if not any(map(is_setting, keys)):
+    if best is None:
         if keys:
             print("\nThe swept keys describe the task, so none of their values is better than another.")
         return
@@ -95,9 +89,8 @@ def _report_sweep(results: xr.Dataset, folder: Path) -> None:
         print(f"\nWith {_spell(condition)}:" if condition else "")
         for verdict in group:
             _print_verdict(verdict, "  " * bool(condition))
-    save_table(table := at_their_best(found), folder / "best.csv")
     if results.sizes["policy"] > 1:
-        print_table(table, f"Each policy at its own best setting, and its paired difference from {found[0].policy}:")
+        print_table(best, f"Each policy at its own best setting, and its paired difference from {found[0].policy}:")
     print("\nSettings were chosen on the same trials that score them, which flatters them. Confirm on another --seed.")
 
 

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 from typer import Option
 
-import jaxucb
 from jaxucb.cli import options as o
 from jaxucb.cli.folders import default_folder, resumable
 from jaxucb.errors import InputError
@@ -102,8 +101,9 @@ def _launch(
     with resumable(folder, how["force"]):
         from jaxucb.cli.output import report
         from jaxucb.jobs import hosts
+        from jaxucb.jobs.job import run_job
+        from jaxucb.jobs.points import sweep_axes
 
-        job = getattr(jaxucb, command)
-        results = job(scenario, **axes, policies=policies, record=record, out=folder, progress=True, **how)
+        results = run_job(scenario, sweep_axes(**axes) if axes else [], policies, record, folder, progress=True, **how)
     if hosts.is_leader():
         report(results, folder)

@@ -9,7 +9,7 @@ import jaxucb
 from jaxucb.cli import options as o
 from jaxucb.cli.folders import default_folder
 from jaxucb.errors import InputError
-from jaxucb.scenario import ScenarioLike, from_toml
+from jaxucb.scenario import Scenario, ScenarioLike, from_toml
 from jaxucb.scenario.loading import PATH_KEYS, Results
 
 
@@ -43,12 +43,12 @@ def animate(
 ) -> None:
     """Draw one trial as animation.gif and snapshots.png."""
     source: ScenarioLike = scenario
-    legacy = 0
+    results, legacy = None, 0
     if (Path(scenario) / "results.nc").is_file():
         from jaxucb.data.legacy import legacy_in
 
-        source, out = jaxucb.load_results(scenario), out or Path(scenario)
-        legacy = legacy_in(Path(scenario))
+        source = results = jaxucb.load_results(scenario)
+        out, legacy = out or Path(scenario), legacy_in(Path(scenario))
         changed = set(o.overrides(settings, steps=steps, seed=seed))
         policy = _stored_policy(source, scenario, policy, changed, legacy)
     loaded = o.scenario_from(source, settings, steps=steps, seed=seed)
@@ -59,13 +59,24 @@ def animate(
     from jaxucb.policies.options import check_options
 
     # A stored job's options may be those of its other policies, and have been checked.
-    typed = {key.split(".", 2)[2] for key in o.overrides(settings) if key.startswith("policy.options.")}
-    check_options(loaded.policy.options if isinstance(source, str) else typed, [find_policy(policy or "ducb").policy])
+    checked = {} if results is None else jaxucb.load_scenario(results).policy.options
+    typed = [name for name, value in loaded.policy.options.items() if checked.get(name) != value]
+    check_options(typed, [find_policy(policy or "ducb").policy])
+    if results is not None:
+        _warn_if_revised(results, loaded, policy or "ducb", scenario)
     out = out or default_folder("animate", loaded, policy, trial)
     film = record_film(loaded, policy or "ducb", trial, frames, progress=True, legacy=legacy)
     save_figure(snapshot_figure(film, credit), out / "snapshots.png")
     save_gif(film, out / "animation.gif", credit)
     print(f"Wrote {out / 'animation.gif'} and {out / 'snapshots.png'}")
+
+
+def _warn_if_revised(results: Results, scenario: Scenario, policy: str, folder: str) -> None:
+    """The trial is run again, so it is the stored one only while jaxucb computes the same."""
+    from jaxucb.jobs.revisions import Use, warn_if_revised
+
+    for kind in results.attrs["filter"].split(", "):
+        warn_if_revised(results.attrs, Use(scenario, kind, [policy]), folder)
 
 
 def _stored_policy(results: Results, folder: str, policy: str | None, changed: set[str], legacy: int) -> str:

@@ -5,7 +5,6 @@ import hashlib
 import itertools
 import json
 import math
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -13,14 +12,17 @@ import jax
 import numpy as np
 
 from jaxucb.data.legacy import legacy_mark
-from jaxucb.engine.fingerprint import fingerprint
-from jaxucb.engine.planning import Point, demoted_points, plan
+from jaxucb.engine.fingerprint import digests_in, fingerprint
+from jaxucb.engine.planning import Group, Point, demoted_points, plan
 from jaxucb.jobs.points import Axis
+from jaxucb.jobs.revisions import Use
 from jaxucb.policies import BUILT_IN, NamedPolicy
 from jaxucb.scenario import Scenario, from_toml, to_toml, value_of
 from jaxucb.scenario.loading import FIELDS, TABLE_KEYS, files_of
 from jaxucb.storage.manifests import Job
 from jaxucb.world.site import Site
+
+_AMPLE = 2**62  # bytes, for a plan that is only looked at
 
 
 class Request:
@@ -46,12 +48,12 @@ class Request:
         self._named = {policy.name: policy for policy in policies}
         self._origins: dict[object, str] = {}
         self.groups = plan(points, level, len(policies), devices, budget)
-        self._group_of = {point: group for group in self.groups for point in group.changes}
+        self._plans = {tuple(demoted_points(self.groups)): self.groups}  # by their demoted points
         job = Job(
             scenario=to_toml(scenario),
             sweep={axis.name: axis.changes for axis in axes},
             # This traces a user's policy, so a slip in it shows now, and not after the others have run.
-            policies={name: self._origin(name, range(len(points))) for name in self._named},
+            policies={name: self._origin(name, self.groups) for name in self._named},
             data_files=data_digest(point.site for point in points),
             demoted=demoted_points(self.groups),
             details=purpose | legacy_mark(legacy),
@@ -60,17 +62,20 @@ class Request:
 
     def keep_filters_of(self, jobs: Iterable[Job]) -> None:
         """A point that one of those stored jobs began keeps its filter, whatever the memory is now."""
-        demoted = set(self.job.demoted)
+        demoted = self.job.demoted
         for job in jobs:
-            points = self.points_of(job)
-            demoted = demoted - set(points) | {points[point] for point in job.demoted}
-        self.demote(sorted(demoted))
+            demoted = self._demoted_after(job, demoted)
+        self.demote(demoted)
+
+    def has_filters_of(self, stored: Job) -> bool:
+        return self._demoted_after(stored, self.job.demoted) == self.job.demoted
 
     def demote(self, points: Sequence[int]) -> None:
         """Plan again with the local filter at just those points, as in `plan`."""
         if points != self.job.demoted:
             self.groups = plan(self.points, self.level, len(self.policies), self.devices, self._budget, points)
-            self.job = dataclasses.replace(self.job, demoted=points)
+            origins = {name: self._origin(name, self.groups) for name in self._named}
+            self.job = dataclasses.replace(self.job, policies=origins, demoted=points)
 
     def points_of(self, stored: Job) -> list[int]:
         """Where each point of a stored job lies among these. Empty if one of them is not here."""
@@ -99,7 +104,7 @@ class Request:
             return [*found, "sweep"]
         if stored.data_files != data_digest(self.points[point].site for point in points):
             found.append("data files")
-        same = all(self._has_policy(name, origin, points) for name, origin in stored.policies.items())
+        same = all(self._has_policy(name, stored) for name in stored.policies)
         return found if same else [*found, "policies"]
 
     def adds_nothing_to(self, stored: Job) -> bool:
@@ -108,29 +113,56 @@ class Request:
         alike = [*stored.sweep.items()] == [*self.job.sweep.items()] and [*stored.policies] == [*self._named]
         return alike and (len(trials) == 1 or "run.trials" in stored.swept)
 
-    def _origin(self, name: str, points: Sequence[int]) -> str:
-        """The word built-in, or the fingerprint of the policy at those points."""
+    def doubts_about(self, stored: Job) -> list[str]:
+        """For a job with no `differences`, a warning for each policy that may have changed all the same."""
+        notes = []
+        for name, origin in stored.policies.items():
+            theirs, ours = digests_in(origin), digests_in(self._origin(name, self._groups_of(stored)))
+            if other := [tools for tools in theirs if tools not in ours]:
+                reason = f"was made with {other[0]}, so it cannot be checked against your policy"
+            elif len(ours) > 1:
+                reason = "called code outside JAX, so any files or other state that this reads cannot be checked"
+            else:
+                continue
+            notes.append(
+                f"The stored work of {name} {reason}. The policy is taken to be the same. If it has changed, "
+                "pass --force."
+            )
+        return notes
+
+    def uses_of(self, stored: Job) -> list[Use]:
+        """What a job with no `differences` ran at each of its points."""
+        pairs = zip(self.points_of(stored), self._groups_of(stored), strict=True)
+        return [Use(self.points[point].scenario, group.filter, stored.policies) for point, group in pairs]
+
+    def _demoted_after(self, stored: Job, demoted: Sequence[int]) -> list[int]:
+        points = self.points_of(stored)
+        return sorted(set(demoted) - set(points) | {points[point] for point in stored.demoted})
+
+    def _groups_of(self, stored: Job) -> list[Group]:
+        """For each point of a stored job, its group with the filter that it had then, even if that no longer fits."""
+        if (demoted := tuple(self._demoted_after(stored, self.job.demoted))) not in self._plans:
+            self._plans[demoted] = plan(self.points, self.level, len(self.policies), self.devices, _AMPLE, demoted)
+        group_of = {point: group for group in self._plans[demoted] for point in group.changes}
+        return [group_of[point] for point in self.points_of(stored)]
+
+    def _origin(self, name: str, groups: Sequence[Group]) -> str:
+        """The word built-in, or the fingerprint of the policy in those groups."""
         if self._named[name] in BUILT_IN.values():
             return "built-in"
-        groups = {self._group_of[point].structure: self._group_of[point] for point in points}
-        if (key := (name, *groups)) not in self._origins:
-            self._origins[key] = fingerprint(self._named[name].policy, list(groups.values()), self.devices[0])
+        if (key := (name, *dict.fromkeys(group.structure for group in groups))) not in self._origins:
+            self._origins[key] = fingerprint(self._named[name].policy, groups, self.devices[0])
         return self._origins[key]
 
-    def _has_policy(self, name: str, origin: str, points: Sequence[int]) -> bool:
-        return name in self._named and same_policy(name, origin, self._origin(name, points))
-
-
-def same_policy(name: str, stored: str, given: str) -> bool:
-    """Fingerprints that other tools made cannot be compared, so the name then decides."""
-    if stored == given or "built-in" in (stored, given) or stored.split(":")[0] == given.split(":")[0]:
-        return stored == given
-    warnings.warn(
-        f"The stored work of {name} was made with {stored.split(':')[0]}, so it cannot be checked against your "
-        "policy, and is taken to be the same. If the policy has changed, pass --force.",
-        stacklevel=1,
-    )
-    return True
+    def _has_policy(self, name: str, stored: Job) -> bool:
+        """Digests that other tools made cannot be compared, so the name then decides."""
+        if name not in self._named:
+            return False
+        origins = stored.policies[name], self._origin(name, self._groups_of(stored))
+        if "built-in" in origins:
+            return origins[0] == origins[1]
+        theirs, ours = map(digests_in, origins)
+        return all(theirs[tools] == ours[tools] for tools in theirs.keys() & ours.keys())
 
 
 def data_digest(sites: Iterable[Site]) -> str:

@@ -44,7 +44,9 @@ def run_job(
     max_memory: int | str | None,
     device: str | None,
     progress: bool,
+    on_extended: Callable[[xr.Dataset, Path], None] | None = None,
 ) -> xr.Dataset:
+    """`on_extended` is called with the results and their folder, still held, once they have replaced smaller ones."""
     began = time.monotonic()
     if level not in LEVELS:
         raise InputError(f"record must be one of {', '.join(LEVELS)}, not {level!r}.")
@@ -63,7 +65,7 @@ def run_job(
     folder = Folder(path, request) if path else None
     with stopping_on_sigterm():
         _require_one_job(request)
-        return _carry_out(request, folder, Ledger(request, folder, began), force, progress)
+        return _carry_out(request, folder, Ledger(request, folder, began, on_extended), force, progress)
 
 
 def _carry_out(request: Request, folder: Folder | None, ledger: Ledger, force: bool, progress: bool) -> xr.Dataset:

@@ -12,15 +12,18 @@ from jaxtyping import Float
 from jaxucb.engine.execution import Records, execute, program_for
 from jaxucb.engine.planning import Lane, Point, plan
 from jaxucb.jobs.identity import Request
+from jaxucb.jobs.provenance import Provenance
 from jaxucb.policies import NamedPolicy
 from jaxucb.scenario import Scenario
 from jaxucb.storage.checkpoints import Folder
+from jaxucb.storage.manifests import Json
 
 
 class Rounds:
     def __init__(self, policy: NamedPolicy, devices: list[jax.Device], budget: int | None) -> None:
         self._policy, self._devices, self._budget = policy, devices, budget
         self._folder: Folder | None = None
+        self._about: Json = {}  # for the header of a chunk
         self._demoted: bool | None = None  # as in `plan`, for every point
         self._totals: dict[tuple[int, int], float] = {}  # by round and point
 
@@ -30,12 +33,15 @@ class Rounds:
     ) -> Iterator[int]:
         """Store totals in that folder, as chunks with the round in the policy's place. Yields how many it holds."""
         request = Request(scenario, [], [point], [self._policy], "regret", self._devices, self._budget, search, legacy)
-        self._folder = Folder(path, request)
+        self._folder, provenance = Folder(path, request), Provenance(request)
+        self._about = provenance.present
         with self._folder.claim(force):
             request.keep_filters_of(self._folder.unfinished().values())
             self._demoted = bool(request.job.demoted)
             for chunk in self._folder.saved_chunks():
                 self._note(chunk.policy, chunk.lanes, chunk.records["total"])
+                provenance.add_stored(chunk.job, chunk.header)
+            provenance.warn(adding=True)
             yield len(self._totals)
 
     def totals(self, number: int, points: list[Point], on_steps: Callable[[int], None]) -> Float[np.ndarray, " point"]:
@@ -44,7 +50,7 @@ class Rounds:
         def keep(lanes: list[Lane], records: Records) -> None:
             totals = records["regret"].sum(axis=1, dtype=float)
             if self._folder:
-                self._folder.save_chunk(number, lanes, {"total": totals})
+                self._folder.save_chunk(number, lanes, {"total": totals}, self._about)
             self._note(number, lanes, totals)
 
         demoted = None if self._demoted is None else range(len(points) * self._demoted)

@@ -1,13 +1,14 @@
 """An output folder: the job that it belongs to, and the work that is finished.
 
 A job may grow. Nothing that the smaller job stored is touched until the larger one's results.nc replaces it. Chunks
-count points and policies as the job did that wrote them, so job.json lists those jobs under "earlier".
+count points and policies as the job did that wrote them, so job.json lists those jobs under "earlier". The chunks of
+an unfinished extension that a later job does not hold are set aside: they stay, for a job that does.
 """
 
 import contextlib
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -22,13 +23,13 @@ from jaxucb.storage.locks import holding
 from jaxucb.storage.manifests import Job, Json
 from jaxucb.storage.netcdf import open_netcdf
 from jaxucb.storage.reports import is_ours
-from jaxucb.version import __version__
 
 FORMAT_VERSION = 2
-_REPORTS = ("summary.csv", "paired.csv", "best.csv", "regret.png", "sweep.png")
+REPORTS = ("summary.csv", "paired.csv", "best.csv", "regret.png", "sweep.png")
 # Everything that a job may leave, so that none of it is mistaken for the next job's.
-_PRODUCTS = (results.NAME, *_REPORTS, "animation.gif", "snapshots.png")
+_PRODUCTS = (results.NAME, *REPORTS, "animation.gif", "snapshots.png")
 _VECTOR_FIGURES = ("regret.pdf", "regret.svg", "sweep.pdf", "sweep.svg")  # names that users give their own, too
+_OUTDATED = ".outdated"
 OWN_NAMES = ("job.json", *_PRODUCTS)
 
 
@@ -40,16 +41,13 @@ class Wanted(Protocol):
     def differences(self, stored: Job) -> list[str]:
         """Why the stored job is neither this one nor a part of it."""
 
-    def adds_nothing_to(self, stored: Job) -> bool: ...
-
 
 class Chunk(NamedTuple):
     job: Job
     policy: int
     lanes: list[tuple[int, int]]  # point and trial
     records: dict[str, np.ndarray]
-    seconds: float
-    version: str
+    header: Json  # with the seconds that it took, and what computed it
 
 
 class Folder:
@@ -58,6 +56,8 @@ class Folder:
         self._chunks, self._manifest = path / "chunks", path / "job.json"
         self._replacing = False  # what the folder holds is to go, but is still there
         self.stamp: str | None = None  # of job.json on this job's chunks, once it has begun
+        self._require_held: Callable[[], None] = lambda: None
+        self._parts: dict[str, Job | None] = {}  # by stamp, the stored jobs that are parts of this one
 
     @contextlib.contextmanager
     def claim(self, force: bool) -> Iterator[None]:
@@ -65,7 +65,7 @@ class Folder:
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is a file. The output needs a folder.")
         self.path.mkdir(parents=True, exist_ok=True)
-        with holding(self.path):
+        with holding(self.path) as self._require_held:
             self._replacing = force
             if not force:
                 self._require_own()
@@ -73,6 +73,7 @@ class Folder:
 
     def begin(self) -> str:
         """Clear what `force` replaces. Left until there is something to store, a job that fails loses nothing."""
+        self._require_held()  # every write comes this way
         if self.stamp is None:
             if self._replacing:
                 self._clear()
@@ -87,8 +88,12 @@ class Folder:
         return self.stamp
 
     def unfinished(self) -> dict[str, Job]:
-        """The jobs that may have chunks here, by their stamps. Each holds those before it."""
-        return {stamp: Job.from_json(manifest) for stamp, manifest in self._manifests().items()}
+        """The parts of this job that may have chunks here, by their stamps and from the oldest on."""
+        manifests = self._manifests()
+        for stamp in manifests.keys() - self._parts.keys():
+            job = Job.from_json(manifests[stamp])
+            self._parts[stamp] = job if stamp == self.stamp or not self._wanted.differences(job) else None
+        return {stamp: part for stamp in manifests if (part := self._parts[stamp])}
 
     def _manifests(self) -> dict[str, Json]:
         if self._replacing or not (self._manifest.exists() and any(self._chunks.glob("[0-9]*.npz"))):
@@ -103,10 +108,9 @@ class Folder:
             return None if self._replacing else results.load_results(self.path)
         return None
 
-    def save_chunk(self, policy: int, lanes: list[Any], records: dict[str, np.ndarray], seconds: float = 0) -> None:
+    def save_chunk(self, policy: int, lanes: list[Any], records: dict[str, np.ndarray], about: Json) -> None:
         stamp = self.begin()
-        header = {"format_version": FORMAT_VERSION, "jaxucb_version": __version__, "job": stamp}
-        header |= {"policy": policy, "lanes": lanes, "seconds": seconds}
+        header = {"format_version": FORMAT_VERSION, "job": stamp, "policy": policy, "lanes": lanes, **about}
         name = f"{policy}-{lanes[0][0]}-{lanes[0][1]}-{stamp[:8]}-{len(lanes)}.npz"
         write_archive(self._chunks / name, header, records)
 
@@ -117,18 +121,18 @@ class Folder:
             with contextlib.suppress(InputError):
                 header, records = read_archive(path)
                 if job := jobs.get(header.get("job", "")):
-                    lanes, version = [tuple(lane) for lane in header["lanes"]], header.get("jaxucb_version")
-                    yield Chunk(job, header["policy"], lanes, records, header.get("seconds", 0), version or __version__)
+                    yield Chunk(job, header["policy"], [tuple(lane) for lane in header["lanes"]], records, header)
 
     def finish(self, dataset: xr.Dataset) -> None:
         self.begin()
         results.save_results(dataset, self.path)
-        self._drop_chunks()
+        self._drop_chunks(aside=[stamp for stamp, part in self._parts.items() if part is None])
 
-    def _drop_chunks(self) -> None:
+    def _drop_chunks(self, aside: Collection[str] = ()) -> None:
         for pattern in ("[0-9]*-*-*-*.npz", ".partial-*"):
             for path in self._chunks.glob(pattern):
-                path.unlink()
+                if not any(f"-{stamp[:8]}-" in path.name for stamp in aside):
+                    path.unlink()
         with contextlib.suppress(OSError):
             self._chunks.rmdir()
 
@@ -137,6 +141,7 @@ class Folder:
             (self.path / name).unlink(missing_ok=True)
         self._drop_chunks()
         self._manifest.unlink(missing_ok=True)
+        (self.path / _OUTDATED).unlink(missing_ok=True)
 
     def _require_own(self) -> None:
         remedy = "Choose another --out, or pass --force to replace it."
@@ -148,7 +153,7 @@ class Folder:
         written = self._manifest.exists() and _is_manifest(self._manifest)
         if written and not self._differences():
             return
-        for name in _REPORTS if written else (self._manifest.name, *_REPORTS):
+        for name in REPORTS if written else (self._manifest.name, *REPORTS):
             if (self.path / name).exists():
                 raise InputError(f"{self.path / name} is not from this job, which would write over it. {remedy}")
         self._manifest.unlink(missing_ok=True)  # a job that stored nothing has nothing to lose
@@ -166,11 +171,21 @@ class Folder:
             if begun is None:
                 return "its results.nc cannot be identified" * (self.path / results.NAME).exists()
             return ", ".join(self._wanted.differences(Job.from_json(begun)))
-        if (found := self._wanted.differences(job := Job.from_json(ended))) or self._wanted.adds_nothing_to(job):
-            return ", ".join(found)
-        if begun and self.unfinished() and (found := self._wanted.differences(Job.from_json(begun))):
-            return f"{', '.join(found)}, in an unfinished extension. Deleting {self._chunks} gives that one up"
-        return ""
+        return ", ".join(self._wanted.differences(Job.from_json(ended)))
+
+
+def has_reports(folder: Path) -> bool:
+    return any((folder / name).exists() for name in (*REPORTS, *_VECTOR_FIGURES))
+
+
+def mark_outdated(folder: Path) -> None:
+    """Note that the folder's job is to be forced, until a forced one has begun there. Nothing is lost meanwhile."""
+    if folder.is_dir():
+        write_text(folder / _OUTDATED, "")
+
+
+def is_outdated(folder: Path) -> bool:
+    return (folder / _OUTDATED).exists()
 
 
 def _stamp(manifest: Json) -> str:

@@ -43,6 +43,7 @@ def test_run_writes_results_that_plot_redraws(cli, tmp_path):
     assert cli("run", *SMALL_OPTIONS, "--out", folder, "--force")[0] == 0
     assert ((folder / "regret.pdf").read_text(), (folder / "regret.svg").exists()) == ("mine", False)
 
+    assert "declares the option policy.options.tail" in cli("animate", folder, "--set", "policy.options={tail=1}")[1]
     assert cli("animate", folder, "--frames", 3)[0] == 0
     with Image.open(folder / "animation.gif") as gif:
         assert gif.n_frames == 3

@@ -1,5 +1,6 @@
 """What shared file systems, containers, Slurm and Windows do, played by mocks."""
 
+import contextlib
 import errno
 import fcntl
 import os
@@ -38,6 +39,22 @@ def test_without_flock_a_dead_job_frees_its_folder_and_a_live_one_holds_it(tmp_p
     with locks.holding(tmp_path), pytest.raises(jaxucb.InputError, match="Another job is writing"):
         jaxucb.run(small(), out=tmp_path, force=True)
     assert not (tmp_path / ".running").exists()
+
+
+@pytest.mark.usefixtures("_no_flock")
+def test_a_job_that_lost_its_folder_while_suspended_writes_no_more(tmp_path, monkeypatch):
+    execute = job.execute
+
+    def suspended(*arguments):
+        (tmp_path / ".running").unlink()  # as a job does that has waited out the silence
+        successor.enter_context(locks.holding(tmp_path))
+        execute(*arguments)
+
+    monkeypatch.setattr(job, "execute", suspended)
+    with contextlib.ExitStack() as successor:
+        with pytest.raises(jaxucb.InputError, match="Another job took over"):
+            jaxucb.run(small(), out=tmp_path)
+        assert {path.name for path in tmp_path.iterdir()} - {".lock"} == {".running"}
 
 
 def test_netcdf_works_under_a_folder_that_the_c_library_cannot_reach(tmp_path, monkeypatch):

@@ -1,4 +1,6 @@
 import errno
+import os
+from pathlib import Path
 from types import SimpleNamespace
 
 import filelock
@@ -7,8 +9,7 @@ import numpy as np
 import pytest
 
 import jaxucb
-from jaxucb.jobs import job
-from jaxucb.storage import checkpoints
+from jaxucb.jobs import job, provenance
 from tests.helpers import assert_same_run, small
 
 
@@ -111,7 +112,7 @@ def test_a_full_disk_loses_only_the_chunk_being_written(tmp_path, monkeypatch, c
     scenario = small(run__trials=7)
     with monkeypatch.context() as patch:
         patch.setattr(np, "savez", fills_up)
-        patch.setattr(checkpoints, "__version__", "0.9")
+        patch.setattr(provenance, "__version__", "0.9")
         with pytest.raises(OSError, match="No space"):
             jaxucb.run(scenario, out=tmp_path, max_memory="600kB")
     assert len(list((tmp_path / "chunks").iterdir())) == 1
@@ -119,3 +120,21 @@ def test_a_full_disk_loses_only_the_chunk_being_written(tmp_path, monkeypatch, c
     assert "Resuming" in capsys.readouterr().err
     assert resumed.attrs["jaxucb_version"] == f"0.9, {jaxucb.__version__}"
     assert_same_run(resumed.isel(trial=slice(4)), jaxucb.run(small()))
+
+
+def test_the_name_of_the_results_is_on_the_disk_before_any_chunk_goes(tmp_path, monkeypatch):
+    fsync, unlink, synced, deleted = os.fsync, Path.unlink, [], []
+
+    def sync(descriptor):
+        if os.path.samestat(os.fstat(descriptor), tmp_path.stat()) and (tmp_path / "results.nc").exists():
+            synced.append(True)
+        fsync(descriptor)
+
+    def delete(path, **how):
+        deleted.extend([bool(synced)] * path.match("chunks/[0-9]*.npz"))
+        unlink(path, **how)
+
+    monkeypatch.setattr(os, "fsync", sync)
+    monkeypatch.setattr(Path, "unlink", delete)
+    jaxucb.run(small(), out=tmp_path)
+    assert set(deleted) == {True}

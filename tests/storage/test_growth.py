@@ -4,6 +4,7 @@ import shutil
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -66,12 +67,13 @@ def test_an_interrupted_extension_loses_nothing_and_may_grow_again(tmp_path, com
         with pytest.raises(KeyboardInterrupt):
             jaxucb.sweep(small(), betas, out=tmp_path, max_memory="600kB")
         assert jaxucb.sweep(small(), [4], out=tmp_path).identical(first)
-    with pytest.raises(jaxucb.InputError, match=r"sweep, in an unfinished extension. Deleting .*chunks"):
-        jaxucb.sweep(small(), [4, 5], out=tmp_path)
     computed.limit = np.inf
-    grown = jaxucb.sweep(small(), [0, 1, 2, 4, 6], out=tmp_path)
-    assert len(computed.episodes) == 5 * 4
-    assert_equal(grown, jaxucb.sweep(small(), [0, 1, 2, 4, 6]))
+    other = jaxucb.sweep(small(), [4, 5], out=tmp_path)  # which sets those chunks aside
+    grown = jaxucb.sweep(small(), [0, 1, 2, 4, 5, 6], out=tmp_path)
+    assert len(computed.episodes) == 6 * 4
+    assert not (tmp_path / "chunks").exists()
+    assert_equal(grown, whole := jaxucb.sweep(small(), [0, 1, 2, 4, 5, 6]))
+    assert_equal(other, whole.sel(beta=[4, 5]))
 
 
 def test_a_job_that_would_lose_work_is_refused(tmp_path):
@@ -103,11 +105,40 @@ def test_results_of_version_1_grow(tmp_path, computed):
     old = jaxucb.load_results(folder := shutil.copytree(STORED, tmp_path / "stored"))
     trials = old.sizes["trial"]
     scenario = jaxucb.load_scenario(folder / "scenario.toml", {"run.trials": trials + 1})
-    grown = jaxucb.run(scenario, record="full", out=folder)
+    with pytest.warns(UserWarning, match=r"versions of JAX: .*0\.10\.0"):
+        grown = jaxucb.run(scenario, record="full", out=folder)
     assert computed.episodes == [("ducb", 0, trials)]
     np.testing.assert_array_equal(grown["mean"][:, :trials], old["mean"])
     assert "have no coverage" in grown.attrs["inferred"]
     assert legacy_in(folder) == 1
+
+
+def test_an_extension_from_python_redraws_a_commands_reports_but_not_the_users(cli, tmp_path):
+    cli("run", *SMALL_OPTIONS, "--out", tmp_path)
+    before = (tmp_path / "regret.png").read_bytes()
+    jaxucb.run(small(), ["ducb", "greedy"], out=tmp_path)
+    assert list(pd.read_csv(tmp_path / "summary.csv")["policy"]) == ["ducb", "greedy"]
+    assert list(pd.read_csv(tmp_path / "paired.csv")["policy"]) == ["greedy"]
+    assert (tmp_path / "regret.png").read_bytes() != before
+    for name in ("regret.png", "paired.csv"):
+        (tmp_path / name).write_text("mine")
+    with pytest.warns(UserWarning, match=r"newer than paired\.csv, regret\.png,"):
+        jaxucb.run(small(run__trials=8), ["ducb", "greedy"], out=tmp_path)
+    assert (tmp_path / "regret.png").read_text() == (tmp_path / "paired.csv").read_text() == "mine"
+
+
+def test_a_forced_tune_keeps_its_old_reports_until_it_has_new_ones(tmp_path, computed):
+    how = {"iterations": 1, "pairs": 2, "out": tmp_path}
+    jaxucb.tune(small(), **how)
+    old, computed.limit = jaxucb.load_results(tmp_path / "report-tuned"), 1
+    with pytest.raises(KeyboardInterrupt):
+        jaxucb.tune(small(run__seed=1), force=True, **how)
+    assert jaxucb.load_results(tmp_path / "report-tuned").identical(old)
+    computed.limit = np.inf
+    tuned = jaxucb.tune(small(run__seed=1), **how)
+    assert jaxucb.load_scenario(jaxucb.load_results(tmp_path / "report-tuned")).run.seed == 1
+    computed.limit = 0
+    assert jaxucb.tune(small(run__seed=1), **how).values == tuned.values
 
 
 def test_an_interrupted_tune_resumes_to_the_same_answer(cli, tmp_path, computed):
