@@ -31,3 +31,11 @@ def test_imports_point_one_way():
             if not place[0].startswith("__") and height(name.split(".")[1:]) > height(place):
                 wrong.append((path.name, name))
     assert wrong == []
+
+
+def test_the_lattice_knows_only_the_canonical_types():
+    canonical = {"Layout", "Clock", "Series", "Velocities", "Velocity", "Plane", "Indices"}
+    trees = [ast.parse(path.read_bytes()) for path in Path(jaxucb.__file__).parent.glob("data/lattice/*.py")]
+    names = {name for tree in trees for node in ast.walk(tree) for name in imported(node)}
+    below = {name for name in names if name.startswith(("xarray", "jaxucb.data.")) and ".lattice." not in name}
+    assert {name.rpartition(".")[2] for name in below if ".geometry." not in name} == canonical

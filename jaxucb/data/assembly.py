@@ -8,10 +8,13 @@ import numpy as np
 from jaxucb.data.conventions.files import Files
 from jaxucb.data.conventions.geometry import wrapped
 from jaxucb.data.conventions.levels import Choice
+from jaxucb.data.conventions.masks import land_in
+from jaxucb.data.conventions.projections import completed
 from jaxucb.data.conventions.values import Plane
+from jaxucb.data.conventions.variables import find_scalar
 from jaxucb.data.conventions.velocities import open_velocities
 from jaxucb.data.lattice.currents import load_currents
-from jaxucb.data.lattice.layers import Layer, open_layer, spanning
+from jaxucb.data.lattice.layers import Layer, spanning
 from jaxucb.data.lattice.recordings import truth_timeline, with_truth
 from jaxucb.data.lattice.timeline import read_timeline
 from jaxucb.data.lattice.window import Window, extent
@@ -25,14 +28,19 @@ from jaxucb.world.site import Site, open_water
 def read_site(scenario: Scenario, reader: Reader) -> Site:
     grid, flow, sources, prior = scenario.grid, scenario.flow, scenario.sources, scenario.prior
     with contextlib.closing(Files(flow.select)) as files:
-        mask = open_layer(files, grid.mask, grid.mask_variable, "grid.mask_variable") if grid.mask else None
-        field = open_layer(files, sources.path, sources.variable, "sources.variable") if sources.path else None
+
+        def layer(paths: str | tuple[str, ...], variable: str, key: str, choice: Choice | None = None) -> Layer:
+            series, label = find_scalar(files, paths, variable, key, choice)
+            return Layer(series, completed(series.first.layout, []), label)
+
+        mask = layer(grid.mask, grid.mask_variable, "grid.mask_variable") if grid.mask else None
+        field = layer(sources.path, sources.variable, "sources.variable") if sources.path else None
         truth, timeline, expected = None, None, None
         if scenario.truth.path:
             choice = Choice(flow.level, flow.select, strict=flow.kind != "file")
-            truth = open_layer(files, scenario.truth.path, scenario.truth.variable, "truth.variable", choice)
+            truth = layer(scenario.truth.path, scenario.truth.variable, "truth.variable", choice)
         if "prior.mean" in files_of(scenario):
-            expected = open_layer(files, str(prior.mean), prior.mean_variable, "prior.mean_variable")
+            expected = layer(str(prior.mean), prior.mean_variable, "prior.mean_variable")
 
         guide: Window | None
         if flow.kind == "file":
@@ -45,10 +53,10 @@ def read_site(scenario: Scenario, reader: Reader) -> Site:
                 site = replace(site, start=None)
         else:
             timeline = truth_timeline(truth, flow) if truth else None
-            site, guide = _without_flow(scenario, truth, [layer for layer in (field, mask, expected) if layer])
+            site, guide = _without_flow(scenario, truth, [one for one in (field, mask, expected) if one])
 
         if mask:
-            site = _with_mask(site, mask.land(mask.place(site.shape, guide), grid.mask_marks), mask.label)
+            site = _with_mask(site, mask, grid.mask_marks, guide)
         if truth and timeline:
             site = with_truth(scenario, site, truth, timeline, guide)
         if expected:
@@ -77,10 +85,12 @@ def _without_flow(scenario: Scenario, truth: Layer | None, others: list[Layer]) 
     return site, None
 
 
-def _with_mask(site: Site, land: Plane, label: str) -> Site:
+def _with_mask(site: Site, mask: Layer, marks: str, guide: Window | None) -> Site:
+    placement = mask.place(site.shape, guide)
+    land = placement.apply(land_in(mask.read(placement), mask.series.first, marks, mask.label))
     water, notes = site.water & ~(land >= 0.5), site.notes
     if not water.any():
-        raise InputError(f"With the mask {label} the grid is all land. Check grid.mask_marks.")
+        raise InputError(f"With the mask {mask.label} the grid is all land. Check grid.mask_marks.")
     if outside := np.count_nonzero(np.isnan(land) & water):
         notes = (*notes, f"mask: {outside} cells lie outside it, and stay water")
     return replace(site, water=water, notes=(*notes, f"mask: {1 - water.mean():.0%} is land (grid.mask_marks)"))

@@ -1,7 +1,7 @@
 """The steps of reading that have changed between releases. `legacy.readers` overrides them for stored work."""
 
 from jaxucb.data.conventions.axes import Layout
-from jaxucb.data.conventions.geometry import completed
+from jaxucb.data.conventions.projections import completed
 from jaxucb.data.lattice.boxes import Box, box_window
 from jaxucb.data.lattice.window import Window
 

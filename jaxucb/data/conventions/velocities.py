@@ -5,23 +5,25 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import xarray as xr
 from jaxtyping import Float
 
 from jaxucb.data.conventions.axes import Layout
 from jaxucb.data.conventions.faces import Faces, find_staggering
-from jaxucb.data.conventions.files import Files, companions, expand
-from jaxucb.data.conventions.geometry import completed
-from jaxucb.data.conventions.levels import Choice
-from jaxucb.data.conventions.pairs import components_of, direction_sense, find_pairs, may_be_velocity
-from jaxucb.data.conventions.series import Catalogue, Piece, Series, catalogue
+from jaxucb.data.conventions.files import Files
+from jaxucb.data.conventions.masks import mask_advice
+from jaxucb.data.conventions.pairs import components_of, direction_sense
+from jaxucb.data.conventions.projections import completed
+from jaxucb.data.conventions.series import Piece, Series
 from jaxucb.data.conventions.values import Indices
-from jaxucb.data.names import FACES, UNNAMED
+from jaxucb.data.conventions.variables import find_velocities
+from jaxucb.data.names import FACES
 from jaxucb.errors import InputError
 from jaxucb.scenario.settings import Flow
 from jaxucb.scenario.units import metres_per_second
 
 _FASTEST = 200.0  # m/s. Anything above is an undeclared fill value or a wrong unit.
+# Map projections whose y axis points north, or within a few degrees of it.
+_UPRIGHT = ("", "latitude_longitude", "mercator", "transverse_mercator", "lambert_cylindrical_equal_area")
 
 Velocity = Float[np.ndarray, "2 row column"]
 Completion = Callable[[Layout, list[str]], Layout]
@@ -63,6 +65,36 @@ class Velocities:
             )
         return values
 
+    def require_scale(self) -> None:
+        if self.factors and self.layout.units is None:
+            raise InputError(
+                f"The coordinates of {self.label} are not marked as degrees, m or km. Set flow.coordinates to their "
+                'unit. If they only count the points, set it to "cells", and flow.cell_size to their spacing in metres.'
+            )
+        if self.factors and self.layout.units == "cells":
+            raise InputError(
+                f"{self.label} has no coordinates that are known by name or unit. Add them as lon and lat, or if the "
+                "cells are equal squares, set flow.cell_size to their side in metres."
+            )
+
+    def require_directions(self, askew: bool) -> None:
+        """`askew` is whether the axes of the grid, where it is used, point elsewhere than east and north."""
+        turned, name = self.layout.x.ndim == 2 or self.layout.projected, self.u.first.name
+        projection = str(self.layout.mapping.get("grid_mapping_name", "")).lower()
+        if turned and self.components is None and askew:
+            raise InputError(
+                f"The grid is turned against north, and {name} does not say what it follows. Set "
+                'flow.components to "earth" (east and north) or "grid" (along the file\'s own axes).'
+            )
+        if not turned and self.components != "grid" and projection not in _UPRIGHT:
+            raise InputError(
+                f"{name} is on a {projection} grid with no longitudes and latitudes, so north "
+                'cannot be found. Add them to the file, or set flow.components = "grid" if u and v follow its axes.'
+            )
+
+    def mask_advice(self) -> str:
+        return mask_advice(self.u)
+
     def _stored(self, frame: int, rows: Indices | None, columns: Indices | None) -> Velocity:
         if self.faces is None:
             return np.stack([part.read(frame, rows, columns) for part in (self.u, self.v)])
@@ -73,7 +105,7 @@ class Velocities:
 
 
 def open_velocities(flow: Flow, files: Files, complete: Completion = completed) -> Velocities:
-    u, v, label = _find_pair(flow, files)
+    u, v, label = find_velocities(flow, files)
     name, other = u.first.name, v.first.name
     notes = [f"velocities: {name} and {other}", *u.notes]
     if u.first.path != v.first.path:
@@ -92,53 +124,6 @@ def open_velocities(flow: Flow, files: Files, complete: Completion = completed) 
     else:
         components = "grid" if faces else components_of(name, u.first.attributes) or ""
     return Velocities(u, v, label, layout, factors, components or None, notes, faces, sense)
-
-
-def _find_pair(flow: Flow, files: Files) -> tuple[Series, Series, str]:
-    if bool(flow.u) != bool(flow.v):
-        raise InputError("Set both flow.u and flow.v, or neither.")
-
-    def wanted(array: xr.DataArray) -> bool:
-        name = str(array.name)
-        if flow.u:
-            return name.lower() in (flow.u.lower(), flow.v.lower())
-        return name == UNNAMED or may_be_velocity(name, array.attrs)
-
-    choice = Choice(flow.level, flow.select, strict=True)
-    first = second = catalogue(files, expand(flow.path), wanted, choice)
-    if flow.v_path:
-        second = catalogue(files, expand(flow.v_path), wanted, choice)
-    elif isinstance(flow.path, tuple) and len(flow.path) == len(first.paths) == 2:
-        only_order_tells = flow.u == flow.v if flow.u else list(first.names) == [UNNAMED]
-        if only_order_tells:
-            first, second = (catalogue(files, [path], wanted, choice) for path in first.paths)
-    if flow.u:
-        return first.series(first.named(flow.u, "flow.u")), second.series(second.named(flow.v, "flow.v")), first.label
-    if list(first.names) == list(second.names) == [UNNAMED]:
-        return *_matrices(first, second), first.label
-    if first is second and len(first.pieces) == 1 and (beside := companions(first.paths)):
-        second = catalogue(files, beside, wanted, choice)
-    for one, other in ((first, second), (second, first)):
-        found = find_pairs(one.attributes, other.attributes)
-        if len(found) > 1:
-            options = "; ".join(" and ".join(pair) for pair in found)
-            raise InputError(f"{first.label} has several velocities ({options}). Set flow.u and flow.v.")
-        if found:
-            return one.series(found[0][0]), other.series(found[0][1]), first.label
-    raise InputError(
-        f"No velocities were found in {first.label}, which has: {', '.join(first.names) or 'no gridded variable'}. "
-        "If two of those are its components, name them with flow.u and flow.v. Give flow.v_path if v is in other files."
-    )
-
-
-def _matrices(first: Catalogue, second: Catalogue) -> tuple[Series, Series]:
-    u = first.series(UNNAMED)
-    if first is not second:
-        return u, second.series(UNNAMED)
-    if u.first.along is None or len(u.frames) != 2 * len(first.paths):
-        raise InputError(f"{first.label} holds one matrix. If that is u, give the file of v as flow.v_path.")
-    clock = u.clock and replace(u.clock, values=u.clock.values[: len(first.paths)])  # each file stacks u on v
-    return replace(u, clock=clock, frames=u.frames[::2]), replace(u, clock=clock, frames=u.frames[1::2])
 
 
 def _common_grid(

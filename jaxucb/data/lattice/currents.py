@@ -9,22 +9,19 @@ from jaxucb.data.conventions.velocities import Velocities, Velocity
 from jaxucb.data.lattice.boxes import Fit, find_window
 from jaxucb.data.lattice.timeline import Timeline, require_room
 from jaxucb.data.lattice.window import Window, extent
-from jaxucb.data.names import mask_meaning
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario, limits
 from jaxucb.world.site import Currents, Site
 
 _BRISK = 0.1  # cells per step that the default step gives to the fastest twentieth of the flow
 _STILL = 0.01  # the share of cells at exactly 0 from which they look like land
-# Map projections whose y axis points north, or within a few degrees of it.
-_UPRIGHT = ("", "latitude_longitude", "mercator", "transverse_mercator", "lambert_cylindrical_equal_area")
 
 
 def load_currents(
     scenario: Scenario, source: Velocities, timeline: Timeline, truth: Timeline | None, fit: Fit
 ) -> tuple[Site, Window]:
     flow, steps, notes = scenario.flow, scenario.run.steps, list(source.notes)
-    _require_scale(source)
+    source.require_scale()
     window = find_window(source.layout, flow.bbox, notes, fit)
     shape = _shape(scenario, source, window)
     window = window.thinned(shape)
@@ -65,25 +62,13 @@ def load_currents(
     if gaps := np.count_nonzero(water & ~valid):
         notes.append(f"gaps: {gaps} values are missing at some times only, and count as still water")
     if not scenario.grid.mask and moving.any() and (still := 1 - moving.sum() / known.sum()) >= _STILL:
-        notes.append(_zeros_note(source, still))
+        zeros = f"zeros: {still:.0%} of the points never move, and count as still water."
+        notes.append(f"{zeros} If they are land, {source.mask_advice()}")
     u, v = np.nan_to_num(frames).swapaxes(0, 1)
     currents = Currents(timeline.offsets, u, v, flow.after_end == "loop" and not timeline.steady)
     seconds, degrees = step_seconds if source.factors else None, window.geographic(shape)
     site = Site(water, x, y, units, currents, None, seconds, tuple(notes))
     return replace(site, cell_metres=sizes, start=timeline.start, geographic=degrees), window
-
-
-def _require_scale(source: Velocities) -> None:
-    if source.factors and source.layout.units is None:
-        raise InputError(
-            f"The coordinates of {source.label} are not marked as degrees, m or km. Set flow.coordinates to their "
-            'unit. If they only count the points, set it to "cells", and flow.cell_size to their spacing in metres.'
-        )
-    if source.factors and source.layout.units == "cells":
-        raise InputError(
-            f"{source.label} has no coordinates that are known by name or unit. Add them as lon and lat, or if the "
-            "cells are equal squares, set flow.cell_size to their side in metres."
-        )
 
 
 def _shape(scenario: Scenario, source: Velocities, window: Window) -> tuple[int, int]:
@@ -95,16 +80,6 @@ def _shape(scenario: Scenario, source: Velocities, window: Window) -> tuple[int,
     return shape
 
 
-def _zeros_note(source: Velocities, share: float) -> str:
-    piece, advice = source.u.first, "give a land mask as grid.mask"
-    if piece.masks:
-        name = piece.masks[0]
-        advice = f'use the file\'s own mask: grid.mask = "{piece.path}" and grid.mask_variable = "{name}"'
-        if mask_meaning(name, source.u.files[piece.path][name].attrs) is None:
-            advice += ", with grid.mask_marks to say what it marks"
-    return f"zeros: {share:.0%} of the points never move, and count as still water. If they are land, {advice}"
-
-
 def _conversion(source: Velocities, window: Window, shape: tuple[int, int]) -> Float[np.ndarray, "row column 2 2"]:
     """At each point, the matrix that turns (u, v) into lattice cells along (columns, rows)."""
     if source.factors is None:  # already in the file's cells
@@ -114,18 +89,7 @@ def _conversion(source: Velocities, window: Window, shape: tuple[int, int]) -> F
     cell = window.tangents() * window.spacings(shape)
     lengths = np.linalg.norm(cell, axis=-2, keepdims=True)
     usable = np.abs(np.linalg.det(np.nan_to_num(cell))) > 1e-6 * np.nanmax(lengths) ** 2  # not at a pole
-    turned, name = source.layout.x.ndim == 2 or source.layout.projected, source.u.first.name
-    projection = str(source.layout.mapping.get("grid_mapping_name", "")).lower()
-    if turned and source.components is None and np.abs(cell[usable] / lengths[usable] - np.eye(2)).max() > 0.05:
-        raise InputError(
-            f"The grid is turned against north, and {name} does not say what it follows. Set "
-            'flow.components to "earth" (east and north) or "grid" (along the file\'s own axes).'
-        )
-    if not turned and source.components != "grid" and projection not in _UPRIGHT:
-        raise InputError(
-            f"{name} is on a {projection} grid with no longitudes and latitudes, so north "
-            'cannot be found. Add them to the file, or set flow.components = "grid" if u and v follow its axes.'
-        )
+    source.require_directions(askew=bool(np.abs(cell[usable] / lengths[usable] - np.eye(2)).max(initial=0) > 0.05))
     if source.components == "grid":
         cell = lengths * np.diag(source.layout.senses)
     return np.where(usable[..., None, None], np.linalg.inv(np.where(usable[..., None, None], cell, np.eye(2))), np.nan)

@@ -4,18 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 from jaxtyping import Float
 
 from jaxucb.data.conventions.axes import Layout
-from jaxucb.data.conventions.files import Files, expand
-from jaxucb.data.conventions.geometry import completed, locate, wrapped
-from jaxucb.data.conventions.levels import Choice
-from jaxucb.data.conventions.pairs import may_be_velocity
-from jaxucb.data.conventions.series import Series, catalogue
+from jaxucb.data.conventions.geometry import locate, wrapped
+from jaxucb.data.conventions.series import Series
 from jaxucb.data.conventions.values import Indices, Plane
 from jaxucb.data.lattice.window import Axis, Window, extent, whole_window
-from jaxucb.data.names import axis_role, mask_meaning
 from jaxucb.errors import InputError
 
 _METRES = {"m": 1, "km": 1000}
@@ -64,19 +59,6 @@ class Layer:
 
     def read(self, placement: Placement, frame: int = 0) -> Plane:
         return self.series.read(frame, placement.rows, placement.columns)
-
-    def land(self, placement: Placement, marks: str) -> Plane:
-        """A mask's share of land in each cell. A missing value is land."""
-        piece = self.series.first
-        meaning = mask_meaning(piece.name, piece.attributes) if marks == "auto" else marks
-        if meaning is None:
-            raise InputError(
-                f'Does a nonzero {piece.name} in {self.label} mean land or water? Set grid.mask_marks = "land" '
-                'or "water".'
-            )
-        values = self.read(placement)
-        marked = np.abs(values) >= 0.5  # a mask may give the share of each cell
-        return placement.apply(1.0 * (np.isnan(values) | (marked == (meaning == "land"))))
 
     def _by_coordinates(self, shape: Shape, guide: Window) -> Placement | None:
         layout, theirs = self.layout, guide.layout
@@ -159,25 +141,3 @@ def spanning(layout: Layout, shape: Shape) -> Window:
 
 def _resampled(window: Window, shape: Shape) -> Placement:
     return Placement(window.rows.indices, window.columns.indices, lambda values: window.resample(values, shape))
-
-
-def open_layer(
-    files: Files, paths: str | tuple[str, ...], variable: str, key: str, choice: Choice | None = None
-) -> Layer:
-    """With no `variable`, the only one that is no coordinate, leaving out velocities and then masks."""
-
-    def wanted(array: xr.DataArray) -> bool:
-        if variable:
-            return str(array.name).lower() == variable.lower()
-        return axis_role(array) is None
-
-    found = catalogue(files, expand(paths), wanted, choice or Choice(advise=False))
-    names = [found.named(variable, key)] if variable else [name for name in found.pieces if name in found.names]
-    names = [name for name in names if not may_be_velocity(name, found.attributes[name])] or names
-    if key != "grid.mask_variable":
-        names = [name for name in names if "mask" not in name.lower()] or names
-    if len(names) != 1:
-        listing = ", ".join(names or found.names) or "no gridded variable"
-        raise InputError(f"{found.label} holds {listing}. Set {key} to the one to use.")
-    series = found.series(names[0])
-    return Layer(series, completed(series.first.layout, []), found.label)
