@@ -11,15 +11,15 @@ BENCHMARKS := peers accuracy scaling commands
 reproduce: $(VENV)/.base
 	$(BIN)/jaxucb reproduce --force
 
-test: $(VENV)/.with-test
+test: $(VENV)/.with-test $(VENV)/.with-rl
 	$(BIN)/pytest -q -n 2 --dist loadfile -m 'not slow'
 
-test-slow: $(VENV)/.with-test
+test-slow: $(VENV)/.with-test $(VENV)/.with-rl
 	$(BIN)/pytest -q -n 2 -m slow
 
 test-all: test test-slow
 
-lint: $(VENV)/.with-lint
+lint: $(VENV)/.with-lint $(VENV)/.with-rl
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

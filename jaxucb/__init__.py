@@ -11,9 +11,11 @@ from jaxucb.version import __version__
 
 if TYPE_CHECKING:
     from jaxucb.analysis.summary import summarize
+    from jaxucb.api.environment import Environment
     from jaxucb.api.figures import plot_regret, plot_sweep
     from jaxucb.api.fit import fit
     from jaxucb.api.jobs import run, sweep
+    from jaxucb.api.kalman import Filter
     from jaxucb.api.matrices import prior_covariance, transition_matrix
     from jaxucb.api.seeker import Seeker
     from jaxucb.api.tune import tune
@@ -26,6 +28,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Belief",
     "Decision",
+    "Environment",
+    "Filter",
     "InputError",
     "NumericalError",
     "Policy",
@@ -50,9 +54,11 @@ __all__ = [
 # Loaded on first use, so that help and scenario errors do not wait for JAX.
 _HOMES = {
     "analysis.summary": ["summarize"],
+    "api.environment": ["Environment"],
     "api.figures": ["plot_regret", "plot_sweep"],
     "api.fit": ["fit"],
     "api.jobs": ["run", "sweep"],
+    "api.kalman": ["Filter"],
     "api.matrices": ["prior_covariance", "transition_matrix"],
     "api.seeker": ["Seeker"],
     "api.tune": ["tune"],

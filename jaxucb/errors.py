@@ -4,6 +4,11 @@ import difflib
 import numbers
 from collections.abc import Iterable
 
+UNDER_JAX = (
+    "{} needs plain values, so it cannot be used under jax.jit, vmap, scan or grad. "
+    "jaxucb.Environment and jaxucb.Filter are the same steps as pure functions, which can."
+)
+
 
 class InputError(ValueError):
     """A scenario, file or argument cannot be used. The message names the cause."""

@@ -12,6 +12,7 @@ import pytest
 import typer
 
 import jaxucb
+from jaxucb.api.environment import Observation
 from jaxucb.api.fit import Fitted
 from jaxucb.api.tune import Tuned
 from jaxucb.cli import app
@@ -47,6 +48,19 @@ SIGNATURES = {
     "Belief.reaches": "(self, cells, used, beta, level)",
     "Belief.sample": "(self, key, count)",
     "Belief.after_visit": "(self, cell, agent)",
+    "Environment": "(scenario='paper')",
+    "Environment.trial_key": "(self, trial)",
+    "Environment.reset": "(self, key)",
+    "Environment.step": "(self, state, targets)",
+    "Environment.field": "(self, state)",
+    "Environment.as_gymnasium": "(self)",
+    "Environment.as_pettingzoo": "(self)",
+    "Environment.as_gymnax": "(self)",
+    "Filter": "(scenario='paper')",
+    "Filter.init": "(self)",
+    "Filter.step": "(self, state, cells, values, *, noise_variance=None)",
+    "Filter.mean": "(self, state)",
+    "Filter.std": "(self, state)",
     "Seeker": "(scenario='paper', policy='ducb', *, trial=0)",
     "Seeker.ask": "(self)",
     "Seeker.tell": "(self, cells, values, *, noise_variance=None, positions=None)",
@@ -86,6 +100,7 @@ def test_the_public_api_is_pinned():
 
 
 def test_the_fields_of_answers_are_pinned():
+    assert Observation._fields == ("mean", "std", "positions", "step", "cells", "values")
     assert set(Tuned.__annotations__) == {"scenario", "values", "results"}
     assert set(Fitted.__annotations__) == {"scenario", "values", "relative_errors", "log_likelihood", "converged"}
     regrets = [f"{when}_{what}" for when in ("cumulative", "final") for what in ("regret", "declared_regret")]

@@ -19,6 +19,7 @@ from jax.stages import Compiled, Lowered, Traced
 from jaxucb.engine import runtime
 from jaxucb.engine.cache import cached
 from jaxucb.engine.fingerprint import whole_program
+from jaxucb.engine.sealing import axes_of, batched_outputs
 from jaxucb.episode.algorithm import init_episode, run_segment
 from jaxucb.policies import BUILT_IN, NamedPolicy
 
@@ -106,7 +107,7 @@ def batched_episode(signature: Signature) -> tuple[Any, Any, list[jax.ShapeDtype
     if _alone(signature):
         varying = [True] * state_tree.num_leaves
     else:
-        varying = _batched_outputs(lambda inputs: advance(inputs, start(inputs), np.int32(0))[0], inputs, given)
+        varying = batched_outputs(lambda inputs: advance(inputs, start(inputs), np.int32(0))[0], [inputs], [given])
     start_all = jax.jit(_over_lanes(signature, start, (given,), varying))
     advance_all = _over_lanes(signature, advance, (given, varying, False), (varying, True))
     state = _on_devices(signature, jax.eval_shape(start_all, inputs), varying)
@@ -116,10 +117,6 @@ def batched_episode(signature: Signature) -> tuple[Any, Any, list[jax.ShapeDtype
 def _alone(signature: Signature) -> bool:
     """Whether a device has one lane. That needs no `vmap`, so branches stay branches and slices are not copied."""
     return signature.leaves[-1].shape[0] == len(signature.devices)
-
-
-def _axes(batched: Any) -> Any:
-    return jax.tree.map(lambda flag: 0 if flag else None, batched)
 
 
 def _specs(batched: Any) -> Any:
@@ -149,23 +146,9 @@ def _over_lanes(signature: Signature, function: Callable[..., Any], given: Any, 
         lane = jax.tree.map(lambda flag, leaf: leaf[0] if flag else leaf, given, arguments)
         return jax.tree.map(lambda leaf: leaf[None], function(*lane))
 
-    mapped = unbatched if _alone(signature) else jax.vmap(function, _axes(given), _axes(returned))
+    mapped = unbatched if _alone(signature) else jax.vmap(function, axes_of(given), axes_of(returned))
     if len(signature.devices) == 1:
         return mapped
     return jax.shard_map(
         mapped, mesh=_mesh(signature), in_specs=_specs(given), out_specs=_specs(returned), check_vma=False
     )
-
-
-def _batched_outputs(function: Callable[..., list[Any]], inputs: list[Any], given: list[bool]) -> list[bool]:
-    """Which outputs of `function` differ between lanes. `vmap` knows, and tells a custom batching rule."""
-    found: list[bool] = []
-    probe = jax.custom_batching.custom_vmap(lambda leaves: leaves)
-
-    @probe.def_vmap
-    def _(size: int, batched: list[list[bool]], leaves: list[Any]) -> tuple[list[Any], list[bool]]:
-        found.extend(batched[0])
-        return leaves, batched[0]
-
-    jax.eval_shape(jax.vmap(lambda inputs: probe(function(inputs)), (_axes(given),)), inputs)
-    return found

@@ -1,0 +1,167 @@
+"""`Filter`: the engine's Kalman step, on readings from the user's own JAX code."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+from numpy.typing import ArrayLike
+
+from jaxucb.api.stepping import cell_indices, numbers, past_the_files, prepare, require_one_belief
+from jaxucb.arrays import Scalar, Step, real
+from jaxucb.data.sites import load_site, resolve
+from jaxucb.engine.runtime import numerics
+from jaxucb.engine.transformations import pure, traced
+from jaxucb.episode.gathering import learn_anywhere
+from jaxucb.episode.setup import Setup, build_setup
+from jaxucb.episode.team import Team, init_team, per_belief
+from jaxucb.errors import InputError, NumericalError
+from jaxucb.policies.steered import Steered
+from jaxucb.scenario import Scenario, ScenarioLike, limits, load_scenario
+from jaxucb.scenario.rules import unresolved_noise
+from jaxucb.world.sensor import Readings
+
+
+class FilterState(NamedTuple):
+    team: Team
+    step: Step
+    sound: Bool[Array, ""]  # false once traced code has met what would otherwise have raised an error
+
+
+class _Model(NamedTuple):
+    setup: Setup
+    end: Step | None  # of the times that were read from a flow file
+
+
+class Filter:
+    """A scenario's filter, as pure functions of one belief for `jit`, `vmap`, `scan` and `grad`."""
+
+    def __init__(self, scenario: ScenarioLike = "paper") -> None:
+        self._given = given = load_scenario(scenario)
+        require_one_belief(given, "Filter")
+        with jax.core.eval_context():  # so that one can be made inside a traced function
+            site = load_site(given)
+            self._scenario, _ = prepare(resolve(given, site), site)
+            with numerics(given.run.precision):  # kernels that take trials in turn have no reverse mode
+                setup = build_setup(self._scenario, site, sequential=False)
+        self._model = _Model(setup, setup.steps if given.flow.kind == "file" else None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Unpickled arrays would take JAX's own precision, so a copy is made from the scenario."""
+        return type(self), (self._given,)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The settings, in cells and steps."""
+        return self._scenario
+
+    def init(self) -> FilterState:
+        """The prior, at step 0."""
+        return _init(self._scenario.run.precision, self._model)
+
+    def step(
+        self, state: FilterState, cells: ArrayLike, values: ArrayLike, *, noise_variance: ArrayLike | None = None
+    ) -> tuple[FilterState, Scalar]:
+        """Update, then predict. Also gives the log likelihood of the readings under the belief that met them.
+
+        A NaN value is a missing reading, whatever its cell, and so is a reading on land. The noise is the scenario's
+        unless given. Traced code cannot raise an error, so there bad input makes all results NaN from then on.
+        """
+        scenario, size = self._scenario, self._model.setup.grid.size
+        where, what = cell_indices(cells, "cells", size), numbers(values, "values")
+        if where.shape != what.shape or what.size > limits.READINGS_PER_STEP:
+            raise InputError(
+                f"cells {where.shape} and values {what.shape} need the same shape, of at most "
+                f"{limits.READINGS_PER_STEP} readings. A cell is row * columns + column."
+            )
+        if what.size == 0:
+            where, what, noise_variance = np.zeros(1, np.int32), np.array([np.nan]), 1.0
+        noise = self._noise(noise_variance, what.shape)
+        after, likelihood, slips = _step(scenario.run.precision, self._model, _checked(state), where, what, noise)
+        if traced(likelihood) or np.isfinite(likelihood):
+            return after, likelihood
+        errors = (
+            InputError(f"cells has a reading off the grid, whose cells are 0 to {size - 1}. NaN marks a missing one."),
+            InputError("A value is infinite or above 1e30. Use NaN for a missing reading."),
+            InputError("noise_variance must be finite and above 0."),
+            past_the_files(scenario.run.steps),
+        )
+        raise next(
+            (error for error, slipped in zip(errors, slips, strict=True) if slipped),
+            NumericalError(
+                f"The log likelihood of step {state.step} is not finite. Check the scale of the readings, or set "
+                'run.precision = "float64".'
+            ),
+        )
+
+    def mean(self, state: FilterState) -> Float[Array, " cell"]:
+        """The estimated field, before the next step's readings."""
+        return _mean(self._scenario.run.precision, self._model, _checked(state))
+
+    def std(self, state: FilterState) -> Float[Array, " cell"]:
+        return _std(self._scenario.run.precision, self._model, _checked(state))
+
+    def _noise(self, given: ArrayLike | None, shape: tuple[int, ...]) -> Any:
+        if given is None:
+            usual = np.array(self._scenario.noise_variances)
+            if np.ptp(usual) == 0:
+                return usual[0]
+            if shape[:1] != usual.shape:
+                raise InputError("The agents differ in noise. Give one row of readings per agent, or noise_variance.")
+            return usual.reshape(-1, *[1] * (len(shape) - 1))
+        noise = numbers(given, "noise_variance")
+        if noise.ndim > len(shape) or any(
+            n not in (1, m) for n, m in zip(noise.shape[::-1], shape[::-1], strict=False)
+        ):
+            raise InputError(f"noise_variance {noise.shape} does not fit the values {shape}.")
+        if not traced(noise):
+            known = np.asarray(noise, float)
+            if problem := unresolved_noise(self._scenario, known[known > 0].min(initial=np.inf)):
+                raise InputError(f"noise_variance {problem}")
+        return noise
+
+
+@pure
+def _init(model: _Model) -> FilterState:
+    step = jnp.int32(0)
+    return FilterState(init_team(model.setup, Steered(), model.setup.trial_key(step)), step, jnp.array(True))
+
+
+@pure
+def _step(
+    model: _Model, state: FilterState, cells: Int[Array, "*n"], values: Float[Array, "*n"], noise: Float[Array, "*#n"]
+) -> tuple[FilterState, Scalar, Bool[Array, " slip"]]:
+    (setup, end), values, noise = model, real(values), jnp.broadcast_to(real(noise), values.shape)
+    present = ~jnp.isnan(values)
+    wrong = [present & ~fine for fine in (cells >= 0, jnp.abs(values) <= 1e30, (noise > 0) & jnp.isfinite(noise))]
+    slips = jnp.stack([*(part.any() for part in wrong), jnp.array(False) if end is None else state.step >= end])
+    # What is left out is replaced before any arithmetic, since a derivative of zero times NaN is NaN.
+    used = present & ~jnp.stack(wrong).any(axis=0) & setup.grid.water.ravel()[cells]
+    readings = Readings(jnp.maximum(cells, 0), jnp.where(used, values, 0), used / jnp.where(used, noise, 1))
+    team, likelihood = learn_anywhere(setup, state.team, readings, state.step)
+    after = FilterState(team, state.step + 1, state.sound & ~slips.any())
+    return after, _spoiled(after, likelihood), slips
+
+
+@pure
+def _mean(model: _Model, state: FilterState) -> Float[Array, " cell"]:
+    return _spoiled(state, per_belief(model.setup, state.team, lambda belief, own: belief.mean))
+
+
+@pure
+def _std(model: _Model, state: FilterState) -> Float[Array, " cell"]:
+    return _spoiled(state, per_belief(model.setup, state.team, lambda belief, own: belief.std()))
+
+
+def _spoiled(state: FilterState, result: Array) -> Array:
+    """A product, so that a gradient is NaN too."""
+    return result * jnp.where(state.sound, real(1), jnp.nan)
+
+
+def _checked(state: Any) -> FilterState:
+    if not isinstance(state, FilterState):
+        raise InputError(f"The state is what init returns, or the first thing from step, not a {type(state).__name__}.")
+    if np.ndim(state.step):
+        raise InputError("That is the state of many filters. Use jax.vmap.")
+    return state

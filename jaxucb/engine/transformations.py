@@ -1,0 +1,47 @@
+"""Being called from inside a user's own `jit`, `vmap`, `scan` or `grad`."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+
+from jaxucb.arrays import stored
+from jaxucb.engine.runtime import jit, numerics, one_blas_thread
+from jaxucb.engine.sealing import sealed
+from jaxucb.errors import UNDER_JAX, InputError
+
+
+def traced(*values: Any) -> bool:
+    """Whether any of these has no value yet."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def transformed(*values: Any) -> bool:
+    """Whether work on `values` would be traced. Inside `jit` or `scan` all work is."""
+    return traced(values, jax.device_put(0))
+
+
+def refuse_transformed(what: str, *values: Any) -> None:
+    if transformed(values):
+        raise InputError(UNDER_JAX.format(what))
+
+
+def pure(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function(setup, ...)` as `call(precision, setup, ...)`, on its own or as a part of the user's program.
+
+    Only a program of its own can have our compiler options. In the user's, the setup is a constant, and the barrier
+    keeps XLA from working out the prior with its slow interpreter.
+    """
+    alone = jit(function)
+    inside = jax.jit(functools.wraps(function)(lambda setup, *arguments: function(stored(setup), *arguments)))
+
+    def call(precision: str, *arguments: Any) -> Any:
+        if not transformed(arguments[1:]):
+            with numerics(precision), one_blas_thread():
+                return jax.block_until_ready(alone(*arguments))
+        foreign = jax.config.values["jax_enable_x64"] != (precision == "float64")
+        with numerics(precision):
+            return (sealed(inside, precision) if foreign else inside)(*arguments)
+
+    return call
