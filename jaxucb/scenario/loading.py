@@ -16,6 +16,7 @@ from jaxucb.scenario import limits
 from jaxucb.scenario.rules import conflicts
 from jaxucb.scenario.settings import Scenario
 from jaxucb.scenario.values import WORDS, ExpectedError
+from jaxucb.scenario.worlds import WORLDS
 from jaxucb.text import read_text
 
 FORMAT_VERSION = 2
@@ -24,6 +25,7 @@ BUILT_IN: dict[str, dict[str, Any]] = {
     "full-rank": {"prior.length_scale": 0},
     "emitters": {"sources.kind": "emitters"},
     "distributed": {"network.graph": "line", "network.rounds": 3, "policy.assignment": "jacobi"},
+    **WORLDS,
 }
 FIELDS = {
     f"{section}.{name}": field for section, table in Scenario() for name, field in type(table).model_fields.items()

@@ -24,7 +24,7 @@ _CONDITIONS = {
         _CLOCK_KEYS, ("flow.kind is file or truth.path is set", lambda one: bool(one.flow.path or one.truth.path))
     ),
     **dict.fromkeys(
-        ["sources.peaks", "sources.width", "sources.starts", "sources.places"],
+        ["sources.peaks", "sources.width", "sources.margin", "sources.starts", "sources.places"],
         (
             "sources.kind is puffs or emitters, with no truth.path",
             lambda one: one.sources.kind in ("puffs", "emitters") and not one.truth.path,

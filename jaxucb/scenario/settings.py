@@ -92,6 +92,7 @@ class Sources(Section):
         max_length=limits.SOURCES,
     )
     width: Number = number(2.5, 0.25, 1e6)
+    margin: Number = number(0.15, 0, 0.5)
     starts: Annotated[tuple[Index, ...], Plain] = setting((), "a list of steps from 0 up, one per peak")
     places: Annotated[tuple[tuple[Fraction, Fraction], ...], Plain] = setting((), f"a list of places, each as {FORMS}")
     path: Text = setting("", "a path")

@@ -95,9 +95,9 @@ class Sources:
         return jnp.exp(-squared / (2 * self.width**2)) * grid.water.ravel()[None]
 
 
-def _middle(site: Site) -> Int[np.ndarray, " place"]:
-    """Water cells that lie wholly in the middle 70 % of the grid, or all water if there are none."""
-    rows, columns = (np.abs(np.arange(n) - (n - 1) / 2) <= max(0.35 * n - 0.5, 0.5) for n in site.shape)
+def _middle(site: Site, margin: float) -> Int[np.ndarray, " place"]:
+    """Water cells that lie wholly inside the margins, or all water if there are none."""
+    rows, columns = (np.abs(np.arange(n) - (n - 1) / 2) <= max((0.5 - margin) * n - 0.5, 0.5) for n in site.shape)
     middle = np.outer(rows, columns) & site.water
     return np.flatnonzero(middle if middle.any() else site.water)
 
@@ -115,7 +115,7 @@ def build_truth(scenario: Scenario, site: Site, prior: Drawn) -> Truth:
         real(peaks),
         whole(settings.starts or [0] * len(peaks)),
         real(settings.width),
-        whole(_middle(site)),
+        whole(_middle(site, settings.margin)),
         real(settings.places) if settings.places else None,
         real(noise) if noise else None,
         None if given is None else real(given.ravel()),

@@ -94,7 +94,7 @@ def test_every_key_refuses_nonsense_in_words(key):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_toml_round_trip(name):
-    scenario = load_scenario(name, {"team.start": [[0, 0], [1, 1], [2, 2]]})
+    scenario = load_scenario(name, {"team.agents": 3, "team.start": [[0, 0], [1, 1], [2, 2]]})
     assert from_toml(to_toml(scenario)).model_dump() == scenario.model_dump()
 
 

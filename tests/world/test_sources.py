@@ -22,6 +22,13 @@ def test_puffs_lie_in_the_middle_and_apart():
     np.testing.assert_allclose(plumes.max(axis=2), np.tile([5, 4.5, 4], (200, 1)), rtol=0.04)
 
 
+def test_without_a_margin_puffs_reach_every_corner():
+    plumes = initial_plumes(jaxucb.load_scenario("paper", {"sources.margin": 0}), 200)
+    places = np.stack(np.divmod(plumes.argmax(axis=2).ravel(), 50), axis=1)
+    assert (places.min(), places.max()) == (0, 49)
+    assert all(abs(places - corner).max(axis=1).min() <= 4 for corner in ([0, 0], [0, 49], [49, 0], [49, 49]))
+
+
 def test_emitters_start_at_their_peaks():
     np.testing.assert_allclose(initial_plumes("emitters", 3).max(axis=2), np.tile([5, 4.5, 4], (3, 1)), rtol=1e-5)
 
