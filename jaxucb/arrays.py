@@ -2,6 +2,7 @@
 
 import dataclasses
 import enum
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast, dataclass_transform
 
@@ -47,11 +48,16 @@ def stored(arrays: T) -> T:
 
 
 def squared_lengths(rows: Float[Array, "n width"]) -> Float[Array, " n"]:
-    """Halves are added first. On a CPU, XLA sums up to 32 numbers three times as fast as more."""
-    squares = rows * rows
-    while squares.shape[1] > 32 and squares.shape[1] % 2 == 0:
-        squares = jnp.add(*jnp.split(squares, 2, axis=1))
-    return squares.sum(axis=1) if squares.shape[1] <= 32 else squares @ jnp.ones(squares.shape[1])
+    """On a CPU, XLA adds blocks of columns several times as fast as it sums along a row."""
+
+    width = rows.shape[1]
+    blocks = max(count for count in range(1, 18) if width % count == 0 and (count == 1 or width >= 16 * count))
+
+    def by_blocks(rows: Array) -> Array:
+        squares = functools.reduce(jnp.add, (block * block for block in jnp.split(rows, blocks, axis=1)))
+        return stored(squares) @ jnp.ones(width // blocks)
+
+    return jax.lax.platform_dependent(rows, cpu=by_blocks, default=lambda rows: (rows * rows).sum(axis=1))
 
 
 def top_k(scores: Float[Array, "*n cell"], count: int) -> tuple[Float[Array, "*n count"], Int[Array, "*n count"]]:

@@ -38,6 +38,7 @@ def compiler_options(device: jax.Device, small: bool = False) -> dict[str, Any]:
     return {
         "xla_disable_hlo_passes": passes,
         "xla_cpu_enable_concurrency_optimized_scheduler": False,
+        "xla_cpu_prefer_vector_width": 512,  # where the processor has it
         "xla_backend_optimization_level": 1,
         "xla_llvm_disable_expensive_passes": True,
         "xla_cpu_parallel_codegen_split_count": min(usable_cores(), 8),

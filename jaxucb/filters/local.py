@@ -8,6 +8,7 @@ square-root update on a patch around it. With Y = V^-1/2 H X and L L^T = Y Y^T +
 With a column for each row of X and no taper, that is `Kalman`.
 """
 
+import functools
 import math
 from typing import ClassVar, NamedTuple
 
@@ -21,16 +22,13 @@ from jaxtyping import Array, Float, Int
 from jaxucb.arrays import RandomKey, Scalar, Step, in_turn, normal, pytree, real, squared_lengths, static, stored
 from jaxucb.filters.base import Boost, Footprint, transition
 from jaxucb.filters.colouring import Colouring, Factor, spread
-from jaxucb.filters.innovation import Evidence, andrews, merge, normaliser, pooled, weigh, weights
+from jaxucb.filters.huddles import huddle
+from jaxucb.filters.innovation import Evidence, andrews, pooled, weigh, weights
 from jaxucb.filters.mixing import Root, add_noise, forget
-from jaxucb.filters.patches import Origins, Patches, bounds
+from jaxucb.filters.patches import Origins, Patches
 from jaxucb.filters.prior import Prior, WholeKernel
-from jaxucb.world.clusters import SPAN
 from jaxucb.world.sensor import Readings
 from jaxucb.world.stencil import Stencil
-
-_HUDDLE = 8  # the most clusters that are ever taken as one
-_HUDDLED_CELLS = 48  # the most cells that they may then cover. Discs of radius 3 on 2 x 2 cells cover 44
 
 
 class Surroundings(NamedTuple):
@@ -75,7 +73,8 @@ class Local:
 
     def update(self, common: Surroundings, own: Ensemble, readings: Readings) -> tuple[Ensemble, Evidence]:
         clusters = jax.tree.map(jnp.atleast_2d, readings)
-        return in_turn(_update, self.sequential)(self.patches, common.origins, own, clusters)
+        update = in_turn(functools.partial(_update, self.sequential), self.sequential)
+        return update(self.patches, common.origins, own, clusters)
 
     def advance(self, common: Surroundings, stencil: Stencil) -> Surroundings:
         step, origins, unread, _ = common
@@ -137,24 +136,20 @@ def _between_nodes(side: int, spacing: int) -> Factor:
     return Factor(jnp.asarray([before, before + 1]), real([np.cos(angle), np.sin(angle)]))
 
 
-def _update(patches: Patches, origins: Origins | None, own: Ensemble, clusters: Readings) -> tuple[Ensemble, Evidence]:
-    def one_by_one(own: Ensemble) -> tuple[Ensemble, Evidence]:
-        own, evidence = lax.scan(lambda own, cluster: _absorb(patches, origins, own, cluster), own, clusters)
-        return own, pooled(evidence, normaliser(clusters.precisions))
+def _update(
+    sequential: bool, patches: Patches, origins: Origins | None, own: Ensemble, clusters: Readings
+) -> tuple[Ensemble, Evidence]:
+    """An empty huddle changes nothing. A CPU skips it, and a GPU takes it so as not to wait for the host."""
+    readings, filled, normaliser = huddle(patches.grid, clusters)
 
-    if not 1 < len(clusters.cells) <= _HUDDLE:
-        return one_by_one(own)
-    # A team that has gathered on a peak reads nearly the same cells, and then one update serves for all.
-    merged, scatter = merge(jax.tree.map(jnp.ravel, clusters), patches.grid.size)
-    used = merged.precisions > 0
-    low, high = bounds(patches.grid.coordinates(merged.cells), used)
+    def absorb(index: Step, carry: tuple[Ensemble, Evidence]) -> tuple[Ensemble, Evidence]:
+        own, evidence = _absorb(patches, origins, carry[0], Readings(*(part[index] for part in readings)))
+        return own, jax.tree.map(lambda stack, part: stack.at[index].set(part), carry[1], evidence)
 
-    def as_one(own: Ensemble) -> tuple[Ensemble, Evidence]:
-        own, evidence = _absorb(patches, origins, own, jax.tree.map(lambda part: part[:_HUDDLED_CELLS], merged))
-        surprise = jnp.pad(evidence.surprise, (0, clusters.cells.size - len(evidence.surprise)))
-        return own, pooled(evidence._replace(surprise=surprise), scatter)
-
-    return lax.cond((used.sum() <= _HUDDLED_CELLS) & (high - low < SPAN + 2).all(), as_one, one_by_one, own)
+    count = len(readings.cells)
+    nothing = Evidence(jnp.zeros(readings.cells.shape), *jnp.zeros((3, count)))
+    own, evidence = lax.fori_loop(0, filled if sequential else count, absorb, (own, nothing))
+    return own, pooled(evidence, normaliser)
 
 
 def _absorb(patches: Patches, origins: Origins | None, own: Ensemble, cluster: Readings) -> tuple[Ensemble, Evidence]:

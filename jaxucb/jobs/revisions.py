@@ -22,7 +22,7 @@ class Use(NamedTuple):
 REVISIONS: list[tuple[str, Callable[[Use], bool]]] = [
     ("how a filter learns its process noise", lambda use: use.scenario.learns_noise),
     ("how tied scores rank in float32", lambda use: use.scenario.run.precision == "float32"),
-    ("the local filter's update, which now reduces a disc to a few sums", lambda use: use.filter == "local"),
+    ("which nearby discs the local filter takes in one update", lambda use: use.filter == "local"),
 ]
 
 
