@@ -6,9 +6,11 @@ from tests.helpers import finish_process, start_process
 TRACE = """
 import jax, jax.numpy as jnp, jaxtyping
 
-layers = ["world", "filters", "policies", "episode.algorithm", "episode.team", "episode.scoring"]
+layers = ["world", "filters", "policies"]
+layers += [f"episode.{part}" for part in ("algorithm", "segments", "team", "scene", "scoring")]
 with jaxtyping.install_import_hook([f"jaxucb.{layer}" for layer in layers], "beartype.beartype"):
-    from jaxucb.episode.algorithm import init_episode, run_segment
+    from jaxucb.episode.algorithm import init_episode
+    from jaxucb.episode.segments import run_segment
 from jaxucb.episode.setup import build_setup
 from jaxucb.policies import BUILT_IN
 from jaxucb.world.site import open_water

@@ -20,7 +20,8 @@ from jaxucb.engine import runtime
 from jaxucb.engine.cache import cached
 from jaxucb.engine.fingerprint import whole_program
 from jaxucb.engine.sealing import axes_of, batched_outputs
-from jaxucb.episode.algorithm import init_episode, run_segment
+from jaxucb.episode.algorithm import init_episode
+from jaxucb.episode.segments import run_segment
 from jaxucb.policies import BUILT_IN, NamedPolicy
 
 Batched = tuple[bool, ...]  # for each leaf of a pytree, whether it has a leading lane axis
@@ -116,7 +117,7 @@ def batched_episode(signature: Signature) -> tuple[Any, Any, list[jax.ShapeDtype
 
 def _alone(signature: Signature) -> bool:
     """Whether a device has one lane. That needs no `vmap`, so branches stay branches and slices are not copied."""
-    return signature.leaves[-1].shape[0] == len(signature.devices)
+    return signature.leaves[-1].shape == (len(signature.devices),)
 
 
 def _specs(batched: Any) -> Any:

@@ -11,6 +11,7 @@ from jaxucb.engine.batch import Program, Signature, compile_program
 from jaxucb.engine.planning import Group, Lane
 from jaxucb.engine.runtime import numerics, one_blas_thread
 from jaxucb.episode.scoring import Fault
+from jaxucb.episode.segments import LONGEST_SEGMENT, goes_lane_by_lane, is_small
 from jaxucb.errors import InputError, NumericalError
 from jaxucb.policies import NamedPolicy
 from jaxucb.policies.checking import BAD_TARGET
@@ -26,12 +27,12 @@ def _segment(group: Group) -> int:
     """
     common, own, _ = group.setup.filter.footprint()
     numbers = common + group.width * own
-    return 25 if numbers < 5e6 else 5 if numbers < 2e8 else 1
+    return LONGEST_SEGMENT if numbers < 5e6 or goes_lane_by_lane(group.setup) else 5 if numbers < 2e8 else 1
 
 
 def signature_of(group: Group, policy: NamedPolicy, level: str, devices: Sequence[jax.Device]) -> Signature:
     leaves = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in group.inputs(group.lanes[:1]))
-    small = sum(group.setup.filter.footprint()[:2]) < 2e6
+    small = is_small(group.setup)
     return Signature(policy, level, group.tree, leaves, group.batched, _segment(group), small, tuple(devices))
 
 
@@ -48,8 +49,7 @@ def execute(
     on_steps: Callable[[int], None] = lambda _: None,
 ) -> None:
     """Run some of the group's lanes. `on_chunk` is called on this thread as each chunk ends."""
-    chunks = [lanes[first : first + group.width] for first in range(0, len(lanes), group.width)]
-    stop = threading.Event()
+    chunks, stop = group.chunks(lanes), threading.Event()
     with one_blas_thread(), ThreadPoolExecutor(group.threads) as pool:
         try:
             running = {pool.submit(_run_chunk, program, group, chunk, on_steps, stop): chunk for chunk in chunks}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax
 
 from jaxucb.engine.quotas import free_host_memory
+from jaxucb.episode.segments import LONGEST_SEGMENT, goes_lane_by_lane
 from jaxucb.episode.setup import Setup
 from jaxucb.errors import InputError
 
@@ -50,6 +51,9 @@ def needs(setup: Setup, level: str, steps: int) -> Needs:
         lane += 2 * setup.agents**3
     constants = sum(leaf.nbytes for leaf in jax.tree.leaves(setup))
     shared = number * (_COPIES * common + 60 * cells) + constants
+    if goes_lane_by_lane(setup):  # the stencils and the truth of a whole segment
+        shared += number * LONGEST_SEGMENT * (12 * cells + common)
+        lane += LONGEST_SEGMENT * (layers + 1) * cells
     return Needs(shared, number * (lane + 2 * steps * step), number * steps * step)
 
 

@@ -1,6 +1,5 @@
 """Cutting a job into chunks that share compiled programs and fit in memory."""
 
-import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -9,19 +8,13 @@ import jax
 import numpy as np
 
 from jaxucb.engine import memory
-from jaxucb.engine.quotas import usable_cores
+from jaxucb.engine.chunks import layout, sharing
 from jaxucb.engine.runtime import numerics
 from jaxucb.episode.setup import Setup, build_setup
 from jaxucb.errors import InputError
 from jaxucb.filters import choose_filter, filter_note
 from jaxucb.scenario import Scenario, load_scenario
 from jaxucb.world.site import Site
-
-# Lanes on a device. Each width is a program of its own, so there are few. Wider chunks spread the cost of what lanes
-# share, which is about that of two lanes, and narrower ones lose less work to an interruption.
-_WIDTHS = {"cpu": (1, 2, 5, 10, 15), "gpu": (1, 8, 32, 128, 512, 1024)}
-_SHARED_COST = 2.1
-_LEAST_PER_THREAD = 2
 
 
 class Point(NamedTuple):
@@ -53,6 +46,7 @@ class Group:
     budget: int = 0  # bytes
     width: int = 0  # lanes in a chunk
     threads: int = 1  # chunks that run at once
+    by_trial: bool = False  # whether all lanes of a chunk are one trial
 
     def add(self, point: int, leaves: list[Any], trials: Sequence[int]) -> None:
         self.changes[point] = {
@@ -76,7 +70,13 @@ class Group:
     def batched(self) -> tuple[bool, ...]:
         """For each leaf of (setup, trial), whether it differs between lanes."""
         varying = set().union(*self.changes.values())
-        return (*(index in varying for index in range(len(self.leaves))), True)
+        return (*(index in varying for index in range(len(self.leaves))), not self.by_trial)
+
+    def chunks(self, lanes: list[Lane]) -> list[list[Lane]]:
+        runs: dict[int | None, list[Lane]] = {}
+        for lane in lanes:
+            runs.setdefault(lane.trial if self.by_trial else None, []).append(lane)
+        return [run[first : first + self.width] for run in runs.values() for first in range(0, len(run), self.width)]
 
     def inputs(self, chunk: list[Lane]) -> list[Any]:
         """The leaves of (setup, trial). A short chunk repeats its last lane, to keep the program's shape."""
@@ -85,7 +85,7 @@ class Group:
             np.stack([self.changes[lane.point].get(index, leaf) for lane in lanes]) if batched else leaf
             for index, (leaf, batched) in enumerate(zip(self.leaves, self.batched, strict=False))
         ]
-        return [*setup, np.array([lane.trial for lane in lanes], np.int32)]
+        return [*setup, np.array(chunk[0].trial if self.by_trial else [lane.trial for lane in lanes], np.int32)]
 
 
 def plan(
@@ -108,7 +108,7 @@ def plan(
     groups: dict[Any, Group] = {}
     for number, (scenario, site, trials, _) in enumerate(points):
         group = _group_of_one(scenario, site, level, devices[0])
-        cramped = _sharing(devices) * group.needs.least > budget
+        cramped = sharing(devices) * group.needs.least > budget
         if scenario.filter.kind == "auto" and (cramped if demoted is None else number in demoted):
             group = _group_of_one(load_scenario(scenario, {"filter.kind": "local"}), site, level, devices[0])
             group.demoted = True
@@ -118,7 +118,7 @@ def plan(
         if key not in groups:
             _require_room(group, episodes, devices, budget)  # now, not after thousands more points
         groups.setdefault(key, group).add(number, group.leaves, trials)
-    return [sized_for(replace(group, budget=budget), len(group.lanes), devices) for group in groups.values()]
+    return [sized_for(replace(group, budget=budget), group.lanes, devices) for group in groups.values()]
 
 
 def demoted_points(groups: Sequence[Group]) -> list[int]:
@@ -140,13 +140,8 @@ def _group_of_one(scenario: Scenario, site: Site, level: str, device: jax.Device
     return Group(scenario, kind, jax.tree.structure((setup, 0)), jax.tree.leaves(setup), needs)
 
 
-def _sharing(devices: Sequence[jax.Device]) -> int:
-    """How many devices draw on one budget. Those of a CPU all use the host's memory."""
-    return len(devices) if devices[0].platform == "cpu" else 1
-
-
 def _require_room(group: Group, episodes: int, devices: Sequence[jax.Device], budget: int) -> None:
-    if (least := _sharing(devices) * group.needs.least) > budget:
+    if (least := sharing(devices) * group.needs.least) > budget:
         other = "" if group.filter == "local" else ' The approximate filter.kind = "local" needs far less.'
         raise InputError(
             f"One trial on the {group.filter} filter needs {memory.format_size(least)} with its recorded "
@@ -161,15 +156,8 @@ def _require_room(group: Group, episodes: int, devices: Sequence[jax.Device], bu
         )
 
 
-def sized_for(group: Group, lanes: int, devices: Sequence[jax.Device]) -> Group:
-    """The group with chunks that suit so many of its lanes."""
-    on_cpu, threads, (shared, per_lane, _) = devices[0].platform == "cpu", 1, group.needs
-    if on_cpu and len(devices) == 1:  # small matrices keep cores busier as separate chunks than as one
-        threads = max(1, min(usable_cores(), lanes // _LEAST_PER_THREAD, group.budget // (shared + per_lane)))
-    fitting = (group.budget // (_sharing(devices) * threads) - shared) // per_lane
-    if on_cpu and group.filter == "local":  # its trials share little, and one at a time stays in the cache
-        fitting = 1
-    share = math.ceil(lanes / (threads * len(devices)))
-    widths = [width for width in _WIDTHS["cpu" if on_cpu else "gpu"] if width <= fitting]
-    width = min(widths, key=lambda width: math.ceil(share / width) * (width + _SHARED_COST))
-    return replace(group, width=len(devices) * width, threads=threads)
+def sized_for(group: Group, lanes: Sequence[Lane], devices: Sequence[jax.Device]) -> Group:
+    """The group with chunks that suit those of its lanes."""
+    trials = [lane.trial for lane in lanes]
+    chosen = layout(group.setup, group.needs, group.budget, trials, any(group.changes.values()), devices)
+    return replace(group, **chosen._asdict())

@@ -6,13 +6,12 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
-from jaxucb.arrays import Scalar, Step, real, stored
+from jaxucb.arrays import Scalar, real
+from jaxucb.episode.scene import Scene, top_cells
 from jaxucb.episode.setup import Setup
 from jaxucb.episode.team import Choice, Team, per_belief
 from jaxucb.policies.belief import Belief, std_of_targets
-from jaxucb.policies.selection import best_cells
 from jaxucb.world.sensor import Readings
-from jaxucb.world.truth import Pollution
 
 Record = dict[str, Array]
 LEVELS = ("regret", "readings", "full")
@@ -27,44 +26,35 @@ class Fault(enum.IntEnum):
     EXPIRED = 4  # past the times that were read from files, where only an `Environment` can go
 
 
-def regret(pollution: Pollution, best: Int[Array, " agent"], cells: Int[Array, " agent"]) -> Scalar:
+def regret(scene: Scene, cells: Int[Array, " agent"]) -> Scalar:
     """F(p*) - F(p), where a second agent in a cell gains only the background.
 
     Values are subtracted rank by rank, so rounding cannot push a zero regret below zero.
     """
     repeated = jnp.tril(cells[:, None] == cells[None], -1).any(axis=1)
-    field, floor = pollution.field, 0 if pollution.background is None else pollution.background[cells]
-    return (jnp.sort(field[best]) - jnp.sort(jnp.where(repeated, floor, field[cells]))).sum()
+    floor = 0 if scene.background is None else scene.background[cells]
+    return (scene.best - jnp.sort(jnp.where(repeated, floor, scene.field[cells]))).sum()
 
 
-def score(setup: Setup, pollution: Pollution, team: Team, choice: Choice) -> Record:
+def score(setup: Setup, scene: Scene, team: Team, choice: Choice) -> Record:
     """The `regret` level, for a `team` that has moved and not yet measured."""
-    field, grid, positions = pollution.field, setup.grid, team.positions
-
-    def top(values: Array) -> Array:
-        return best_cells(values, setup.agents, setup.motion.navigable, grid.coordinates(grid.cells), setup.separation)
+    field, grid, positions = scene.field, setup.grid, team.positions
 
     def declare(belief: Belief, own: Any) -> tuple[Array, ...]:
         finite = jnp.isfinite(belief.mean).all() & jnp.isfinite(setup.filter.std_bound(own)).all()
         covered = jnp.abs(belief.mean[positions] - field[positions]) <= _Z_95 * std_of_targets(
             belief, choice.searched, positions
         )
-        return regret(pollution, best, top(belief.ranked(belief.mean))), belief.mean, covered, finite
+        return regret(scene, top_cells(setup, belief.ranked(belief.mean))), belief.mean, covered, finite
 
-    best = top(field)
     declared, means, covered, finite = per_belief(setup, team, declare)
-    heights = stored(pollution.plumes.max(axis=1))
-    # The first highest cell. On a CPU two plain reductions beat argmax.
-    peaks = (
-        jnp.where(pollution.plumes == heights[:, None], real(grid.cells)[None], grid.size).min(axis=1).astype(jnp.int32)
-    )
-    in_range = (grid.distance(peaks[:, None], positions[None]) <= setup.sensor.radii[None]).any(axis=1)
-    faults = {Fault.TRUTH: ~jnp.isfinite(field).all(), Fault.BELIEF: ~finite.all(), Fault.TARGET: ~choice.valid}
+    in_range = (grid.distance(scene.peaks[:, None], positions[None]) <= setup.sensor.radii[None]).any(axis=1)
+    faults = {Fault.TRUTH: ~scene.finite, Fault.BELIEF: ~finite.all(), Fault.TARGET: ~choice.valid}
     record = {
         "position": positions,
-        "regret": regret(pollution, best, positions),
+        "regret": regret(scene, positions),
         "declared_regret": declared.mean(),
-        "sources_tracked": (in_range & (heights != 0)).sum(dtype=jnp.int32),
+        "sources_tracked": (in_range & scene.released).sum(dtype=jnp.int32),
         "coverage": real(covered if setup.rounds is None else jnp.diagonal(covered)).mean(),
         "distance": choice.travelled,
         "fault": jnp.select([*faults.values()], [jnp.int32(fault) for fault in faults], jnp.int32(Fault.NONE)),
@@ -86,7 +76,7 @@ def traffic(setup: Setup, choice: Choice, messages: Int[Array, ""] | None) -> Re
     return record
 
 
-def details(setup: Setup, level: str, pollution: Pollution, team: Team, readings: Readings, step: Step) -> Record:
+def details(setup: Setup, level: str, scene: Scene, team: Team, readings: Readings) -> Record:
     """What the levels above `regret` add."""
     if level == "regret":
         return {}
@@ -94,10 +84,10 @@ def details(setup: Setup, level: str, pollution: Pollution, team: Team, readings
     record = {
         "sensed_cell": jnp.where(used, readings.cells, -1),
         "reading": jnp.where(used, readings.values, jnp.nan),
-        "field": pollution.field,
+        "field": scene.field,
     }
-    if (emission := setup.truth.emission(pollution, step)) is not None:
-        record["emission"] = emission
+    if scene.emission is not None:
+        record["emission"] = scene.emission
     if level == "full":
         means, record["std"] = per_belief(
             setup, team, lambda belief, own: (setup.filter.mean(team.common, own), belief.std())

@@ -21,6 +21,7 @@ from jaxucb.policies.checking import checked_step, first_memory
 from jaxucb.policies.routing import commit, match
 from jaxucb.world.motion import Leg
 from jaxucb.world.sensor import Readings
+from jaxucb.world.stencil import Stencil
 
 
 class Team(NamedTuple):
@@ -42,6 +43,13 @@ class Choice(NamedTuple):
     assignment: Assignment | None
     travelled: Scalar
     searched: Belief | None  # what the policy passed on, if there is one shared belief
+
+
+class Passage(NamedTuple):
+    """The part of a prediction that no reading changes."""
+
+    stencil: Stencil
+    advanced: Any  # the filter's `common` after the step
 
 
 class Lesson(NamedTuple):
@@ -112,13 +120,19 @@ def decide(setup: Setup, policy: Policy, team: Team, step: Step, trial_key: Rand
     return moved._replace(own=own, memory=memory), Choice(valid, assignment, travelled, searched)
 
 
-def learn(setup: Setup, team: Team, readings: Readings, step: Step, trial_key: RandomKey) -> tuple[Team, Lesson]:
+def passage_of(setup: Setup, common: Any, step: Step) -> Passage:
+    stencil = setup.model.stencil(step)
+    return Passage(stencil, setup.filter.advance(common, stencil))
+
+
+def learn(
+    setup: Setup, team: Team, readings: Readings, step: Step, trial_key: RandomKey, passage: Passage | None = None
+) -> tuple[Team, Lesson]:
     """Step 2 of Algorithm 1: fuse the readings, update and predict.
 
     The readings are shaped (agent, cluster, slot). With one shared belief, the first axis may have any length.
     """
-    filter, stencil = setup.filter, setup.model.stencil(step)
-    advanced = filter.advance(team.common, stencil)
+    filter, (stencil, advanced) = setup.filter, passage or passage_of(setup, team.common, step)
 
     def kalman(own: Any, precisions: Array) -> Any:
         clusters = Readings(*(lax.collapse(part, 0, 2) for part in (readings.cells, readings.values, precisions)))

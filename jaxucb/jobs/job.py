@@ -130,7 +130,7 @@ def _compute(
         # Lanes are dealt out, not chunks, since hosts with different memory plan different chunks.
         left = [lane for lane in group.lanes if (index, *lane) not in done]
         if mine := [lane for lane in left if next(dealt) % jax.process_count() == jax.process_index()]:
-            work.append((index, sized_for(group, len(mine), devices), mine))
+            work.append((index, sized_for(group, mine, devices), mine))
 
     tell([f"Resuming: {len(done)} episodes are already done."], progress and bool(done))
     total = sum(len(lanes) * group.scenario.run.steps for _, group, lanes in work)

@@ -11,7 +11,8 @@ from jaxtyping import Array, Float
 
 from jaxucb.arrays import Step, pytree, static, stored
 
-Taps = tuple[Float[Array, " cell"], ...]  # each cell's weight of the cells before it, itself, and those after it
+# Each cell's weight of the cells before it, itself, and those after it.
+Taps = tuple[Float[Array, "*step cell"], ...]
 
 
 @pytree

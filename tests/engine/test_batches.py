@@ -177,3 +177,14 @@ def test_merged_readings_add_up_in_either_fixed_order(slots):
     merged, _ = jax.jit(merge, static_argnums=1)(Readings(np.int32(cells), values, precisions), 154)
     for ours, theirs in ((merged.precisions, precisions), (merged.precisions * merged.values, precisions * values)):
         np.testing.assert_allclose(np.bincount(merged.cells, ours, 50), np.bincount(cells, theirs, 50), atol=1e-4)
+
+
+def test_a_sweep_on_the_local_filter_holds_each_truth_once_and_matches_lone_runs():
+    scenario = small(filter__kind="local", filter__columns=16, filter__reach=2, run__trials=2)
+    points = [make_points(jaxucb.load_scenario(scenario, {"policy.beta": beta}), [], 1)[0] for beta in range(7)]
+    (group,) = planning.plan(points, "regret", 1, jax.devices()[:1], None)
+    _, _, state = batched_episode(signature_of(group, BUILT_IN["ducb"], "regret", jax.devices()[:1]))
+    assert state[0].shape == (3, 154)
+    assert (7, 154, 16) in [leaf.shape for leaf in state]
+    results = jaxucb.sweep(scenario, beta=range(7))
+    assert_same_run(results.sel(beta=5), jaxucb.run(jaxucb.load_scenario(scenario, {"policy.beta": 5})))
