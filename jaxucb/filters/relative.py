@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+from jaxtyping import Array, Float
 
 from jaxucb.arrays import Scalar, pytree
 from jaxucb.filters.innovation import Evidence
@@ -28,7 +29,13 @@ class RelativeNoise(Wrapper):
         return common, Held(own)
 
     def update(self, common: Any, own: Held, readings: Readings) -> tuple[Held, Evidence]:
-        mean, variance = expected(self, common, own, readings.cells)
+        noise = self._noise(own, *expected(self, common, own, readings.cells))
+        return super().update(common, own, noisier(readings, noise))
+
+    def added_noise(self, common: Any, own: Held) -> Float[Array, " cell"]:
+        noise = self._noise(own, self.mean(common, own), self.std_bound(own) ** 2)
+        return super().added_noise(common, own) + noise[: self.prior.grid.size]
+
+    def _noise(self, own: Held, mean: Float[Array, "*n"], variance: Float[Array, "*n"]) -> Float[Array, "*n"]:
         # Any more variance than an unread cell has is doubt about the background, and not about the rise.
-        rise = (mean - self.background(own)) ** 2 + jnp.minimum(variance, self.scale(own) ** 2)
-        return super().update(common, own, noisier(readings, self.share**2 * rise))
+        return self.share**2 * ((mean - self.background(own)) ** 2 + jnp.minimum(variance, self.scale(own) ** 2))

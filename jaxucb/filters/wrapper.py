@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxucb.arrays import RandomKey, Scalar, pytree, real
@@ -68,6 +69,9 @@ class Wrapper:
     def scale(self, own: Any) -> Scalar:
         return scale_of(self.inner, own.inner)
 
+    def added_noise(self, common: Any, own: Any) -> Float[Array, " cell"]:
+        return added_noise_of(self.inner, common, own.inner)
+
 
 def background_of(filter: Filter, own: Any) -> Scalar:
     """The uniform level that the field stands on."""
@@ -77,6 +81,11 @@ def background_of(filter: Filter, own: Any) -> Scalar:
 def scale_of(filter: Filter, own: Any) -> Scalar:
     """The standard deviation of a cell that nobody has read: the prior's, unless a larger one has been learned."""
     return filter.scale(own) if isinstance(filter, Wrapper) else filter.prior.std
+
+
+def added_noise_of(filter: Filter, common: Any, own: Any) -> Float[Array, " cell"]:
+    """The variance that the filter expects a reading to have, beyond what its sensor states."""
+    return filter.added_noise(common, own) if isinstance(filter, Wrapper) else jnp.zeros(filter.prior.grid.size)
 
 
 def expected(

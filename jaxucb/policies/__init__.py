@@ -48,8 +48,10 @@ BUILT_IN = {
 }
 
 
-def find_policy(given: PolicyLike) -> NamedPolicy:
+def find_policy(given: PolicyLike | NamedPolicy) -> NamedPolicy:
     """From a built-in name, `module:name`, `file.py:name`, a class or an instance."""
+    if isinstance(given, NamedPolicy):  # found before, so it keeps its compiled programs
+        return given
     if isinstance(given, str):
         if given.endswith(".py"):
             raise InputError(f"Name the class in the file too, as in {given}:MyPolicy.")

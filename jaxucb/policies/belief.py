@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxucb.arrays import RandomKey, Scalar, in_all_trials, in_turn, pytree, real, top_k, uniform
 from jaxucb.filters.base import Filter
+from jaxucb.filters.wrapper import added_noise_of
 from jaxucb.world.sensor import Sensor
 
 # Scores closer than this, relatively, are ties. It is a little above the rounding error of a score.
@@ -47,6 +48,10 @@ class Belief:
         cells = jnp.asarray(rows[:, None] * grid.shape[1] + columns, jnp.int32)
         total, weight = (down @ part @ across.T for part in (self.std(cells), real(grid.water.ravel()[cells])))
         return jnp.minimum(jnp.where(weight > 0, total / weight, jnp.inf).ravel(), self._bound)
+
+    def added_noise(self) -> Float[Array, " cell"]:
+        """The variance of a reading in each cell beyond its sensor's own, as `filter.relative_noise` gives it."""
+        return added_noise_of(self._filter, self._common, self._own)
 
     def ranked(self, values: Float[Array, " cell"]) -> Float[Array, " cell"]:
         """`values` with ties broken in this trial's random order, and -inf where no agent can stand."""
