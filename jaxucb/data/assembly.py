@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxucb.data.conventions.axes import Layout
 from jaxucb.data.conventions.files import Files
 from jaxucb.data.conventions.geometry import wrapped
 from jaxucb.data.conventions.levels import Choice
-from jaxucb.data.conventions.masks import land_in
-from jaxucb.data.conventions.projections import completed
+from jaxucb.data.conventions.series import Series
 from jaxucb.data.conventions.values import Plane
 from jaxucb.data.conventions.variables import find_scalar
 from jaxucb.data.conventions.velocities import open_velocities
@@ -22,16 +22,17 @@ from jaxucb.data.reader import Reader
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario, load_scenario
 from jaxucb.scenario.loading import files_of
+from jaxucb.scenario.settings import Flow
 from jaxucb.world.site import Site, open_water
 
 
 def read_site(scenario: Scenario, reader: Reader) -> Site:
     grid, flow, sources, prior = scenario.grid, scenario.flow, scenario.sources, scenario.prior
-    with contextlib.closing(Files(flow.select)) as files:
+    with contextlib.closing(Files(Choice(flow.level, flow.select), reader.adapters)) as files:
 
         def layer(paths: str | tuple[str, ...], variable: str, key: str, choice: Choice | None = None) -> Layer:
             series, label = find_scalar(files, paths, variable, key, choice)
-            return Layer(series, completed(series.first.layout, []), label)
+            return Layer(series, _layout_of(series, label, flow, reader), label)
 
         mask = layer(grid.mask, grid.mask_variable, "grid.mask_variable") if grid.mask else None
         field = layer(sources.path, sources.variable, "sources.variable") if sources.path else None
@@ -44,7 +45,7 @@ def read_site(scenario: Scenario, reader: Reader) -> Site:
 
         guide: Window | None
         if flow.kind == "file":
-            source = open_velocities(flow, files, reader.flow_layout)
+            source = reader.oriented(open_velocities(flow, files, reader.flow_layout))
             own = read_timeline(source.u.clock, flow.start, flow.time_units)
             if truth:
                 timeline = truth_timeline(truth, flow, None if own.steady else source.u.clock, own.start)
@@ -53,10 +54,12 @@ def read_site(scenario: Scenario, reader: Reader) -> Site:
                 site = replace(site, start=None)
         else:
             timeline = truth_timeline(truth, flow) if truth else None
-            site, guide = _without_flow(scenario, truth, [one for one in (field, mask, expected) if one])
+            site, guide = _without_flow(scenario, truth, [one for one in (field, mask, expected) if one], reader)
 
+        for one in filter(None, (mask, field, expected)):
+            reader.require_grid(one, site.shape, one is mask)
         if mask:
-            site = _with_mask(site, mask, grid.mask_marks, guide)
+            site = _with_mask(site, mask, grid.mask_marks, guide, reader)
         if truth and timeline:
             site = with_truth(scenario, site, truth, timeline, guide)
         if expected:
@@ -68,7 +71,19 @@ def read_site(scenario: Scenario, reader: Reader) -> Site:
     return site
 
 
-def _without_flow(scenario: Scenario, truth: Layer | None, others: list[Layer]) -> tuple[Site, Window | None]:
+def _layout_of(series: Series, label: str, flow: Flow, reader: Reader) -> Layout:
+    """Coordinates that cannot be the degrees that they are called are the flow's lengths, if it has been given any."""
+    try:
+        return reader.layout(series.first.layout, [])
+    except InputError as error:
+        if flow.coordinates not in ("m", "km") or series.first.layout.units != "degrees":
+            raise InputError(f"{label}: {error}") from None
+        return reader.layout(replace(series.first.layout, units=flow.coordinates), [])
+
+
+def _without_flow(
+    scenario: Scenario, truth: Layer | None, others: list[Layer], reader: Reader
+) -> tuple[Site, Window | None]:
     """The lattice spans the truth. Other files must have its shape, and may still tell where it lies."""
     shape = scenario.grid.shape
     if shape == "auto":
@@ -77,17 +92,22 @@ def _without_flow(scenario: Scenario, truth: Layer | None, others: list[Layer]) 
     site = open_water(shape)
     if truth and min(truth.layout.shape) > 1:
         guide = spanning(truth.layout, shape)
+        site = reader.with_coordinates(site, *guide.lattice(shape), truth.layout.units)
         return replace(site, cell_metres=guide.cell_metres(shape), geographic=guide.geographic(shape)), guide
-    for layer in others:
-        if layer.shape() == shape and min(shape) > 1 and (sizes := layer.window().cell_metres(shape)):
+    fitting = [layer for layer in others if layer.shape() == shape and min(shape) > 1 and layer.layout.units != "cells"]
+    for layer in fitting:
+        if sizes := layer.window().cell_metres(shape):
+            site = reader.with_coordinates(site, *layer.window().coordinates(), layer.layout.units)
             degrees = layer.window().degrees()
             return replace(site, cell_metres=sizes, geographic=degrees and (wrapped(degrees[0]), degrees[1])), None
+    if fitting:
+        site = reader.with_coordinates(site, *fitting[0].window().coordinates(), None)
     return site, None
 
 
-def _with_mask(site: Site, mask: Layer, marks: str, guide: Window | None) -> Site:
+def _with_mask(site: Site, mask: Layer, marks: str, guide: Window | None, reader: Reader) -> Site:
     placement = mask.place(site.shape, guide)
-    land = placement.apply(land_in(mask.read(placement), mask.series.first, marks, mask.label))
+    land = placement.apply(reader.land(mask, mask.read(placement), marks))
     water, notes = site.water & ~(land >= 0.5), site.notes
     if not water.any():
         raise InputError(f"With the mask {mask.label} the grid is all land. Check grid.mask_marks.")

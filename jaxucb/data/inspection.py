@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxucb.data.conventions.files import Files
+from jaxucb.data.conventions.levels import Choice
 from jaxucb.data.conventions.velocities import open_velocities
 from jaxucb.data.lattice.window import extent
 from jaxucb.errors import InputError
@@ -21,7 +22,7 @@ class Inspection:
 
 
 def inspect_flow(flow: Flow) -> Inspection:
-    with contextlib.closing(Files(flow.select)) as files:
+    with contextlib.closing(Files(Choice(flow.level, flow.select))) as files:
         source = open_velocities(flow, files)
         u, v = source.read(0)
     layout, clock, notes = source.layout, source.u.clock, list(source.notes)

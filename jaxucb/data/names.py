@@ -11,6 +11,9 @@ PROBLEM = "jaxucb_problem"  # on a variable: why it cannot be used, which matter
 COMPONENTS = "jaxucb_components"  # on a velocity: "grid" or "earth", where the model's convention settles it
 ANGLE = "jaxucb_angle"  # on a velocity: the variable with the angle from east to the grid's x axis
 FACES = "jaxucb_faces"  # on a velocity that was averaged from the faces of cells
+HANDED = "jaxucb_handed"  # on a velocity whose model's y axis lies to the left of its x axis, seen from above
+EASTWARD = "jaxucb_eastward"  # on such a velocity, if that x axis never points west, away from the poles
+REMARKS = "jaxucb_remarks"  # on a table's column that holds words, or nothing
 PREFERRED = "jaxucb_preferred"  # on the velocity to take when a model writes several
 
 NAMES = {
@@ -32,6 +35,10 @@ _POINTS = r"(_?[uvtcm]|_rho|_psi|_grid_[tuv]|_?2d)?"
 _MODEL_NAMES = {
     "lon": re.compile(rf"(nav_|geo|[xtu])?lon(g|gitude)?{_POINTS}|glam[tuv]"),
     "lat": re.compile(rf"(nav_|geo|[xtu])?lat(itude)?{_POINTS}|gphi[tuv]"),
+}
+STANDARD_MASKS = {
+    **dict.fromkeys(("land_binary_mask", "land_area_fraction"), "land"),
+    **dict.fromkeys(("sea_binary_mask", "sea_area_fraction"), "water"),
 }
 _STANDARD_AXES = {
     "longitude": "lon",
@@ -73,12 +80,19 @@ def fields(dataset: xr.Dataset) -> list[str]:
 
 
 def mask_meaning(name: str, attributes: dict) -> str | None:
-    """Whether a mask's nonzero values are "land" or "water", if it says."""
+    """Whether a mask's nonzero values are "land" or "water", if its names say."""
     name, standard = name.lower(), str(attributes.get("standard_name", ""))
-    if standard in ("land_binary_mask", "land_area_fraction", "sea_binary_mask", "sea_area_fraction"):
-        return "land" if standard.startswith("land") else "water"
-    if name in ("mask_rho", "tmask", "tmaskutil"):
+    if name in (
+        "mask_rho",
+        "mask_u",
+        "mask_v",
+        "mask_psi",
+        "tmask",
+        "tmaskutil",
+    ):  # whatever CROCO's standard name says
         return "water"
+    if standard in STANDARD_MASKS:
+        return STANDARD_MASKS[standard]
     says_land, says_water = "land" in name, any(word in name for word in ("water", "sea", "ocean", "wet"))
     if name in (UNNAMED, "lsm") or says_land != says_water:
         return "water" if says_water else "land"

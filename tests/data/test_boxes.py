@@ -44,3 +44,27 @@ def test_a_field_that_misses_the_lattice_is_an_error(tmp_path):
     assert load_site(on_file(saved(tmp_path, world), bbox=[12, 59, 14, 60], **keys)).initial_field.max() > 0.9
     with pytest.raises(jaxucb.InputError, match=r"misses the lattice.*flow\.bbox"):
         load_site(on_file(saved(tmp_path, world), bbox=[10, 59, 12, 60], **keys))
+
+
+def ring(repeated=0):
+    """A global curvilinear grid with its seam at 73 degrees east. v tells the longitude."""
+    lon, lat = np.meshgrid(74 + 2.0 * (np.arange(180 + repeated) - repeated // 2), np.linspace(-50, -10, 21))
+    lat = lat + 0.3 * np.sin(np.radians(lon))
+    dataset = ocean(0, np.sin(np.radians(lon - 73)), range(lon.shape[1]), range(21), hours=[0])
+    dataset = dataset.drop_vars(["lon", "lat"]).rename(lat="j", lon="i")
+    dataset["u"].attrs["standard_name"], dataset["v"].attrs["standard_name"] = "eastward_wind", "northward_wind"
+    return dataset.assign(lon=(("j", "i"), (lon + 180) % 360 - 180), lat=(("j", "i"), lat), land=(("j", "i"), lon < 0))
+
+
+@pytest.mark.parametrize("box", [[60, -40, 85, -20], [72.5, -31, 73.5, -30], [74, -40, 80, -20], [170, -40, 100, -20]])
+@pytest.mark.parametrize("stored", ["plainly", "with a halo", "westward", "transposed"])
+def test_a_box_may_cross_the_seam_of_a_curvilinear_grid(stored, box, tmp_path):
+    dataset = ring(2 * (stored == "with a halo")).isel(i=slice(None, None, -1 if stored == "westward" else 1))
+    path = saved(tmp_path, dataset.transpose(..., "i", "j") if stored == "transposed" else dataset)
+    site = load_site(on_file(path, bbox=box, grid__shape=[30, 30], step_seconds=100, grid__mask=path))
+    east = (site.geographic[0] - box[0] + 5) % 360 - 5
+    assert (east.min(), east.max()) == pytest.approx((0, (box[2] - box[0]) % 360), abs=0.05)
+    assert site.water.all()
+    if stored != "transposed" and box[0] < box[2]:
+        north = site.currents.along_rows[0] * site.cell_metres[1] / 100
+        np.testing.assert_allclose(north, np.sin(np.radians(site.geographic[0] - 73)), atol=3e-3)

@@ -33,6 +33,7 @@ class Layout:
     senses: tuple[int, int] = (1, 1)  # -1 where a curvilinear grid's own x or y falls as its index rises
     angle: Plane | None = None  # radians from east to the grid's x axis, where the model states them
     unit_stated: bool = False
+    datum: dict[str, Any] = field(default_factory=dict)  # the grid mapping of axes that are longitude and latitude
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -88,7 +89,7 @@ def find_layout(dataset: xr.Dataset, array: xr.DataArray) -> Layout:
         if ANGLE in array.attrs:
             angle = dataset[array.attrs[ANGLE]].transpose(rows, columns)
             more["angle"] = read_values(angle) * (np.pi / 180 if attribute(angle, "units").startswith("deg") else 1)
-        more["mapping"] = _mapping(dataset, array, str(x.name)) if axis_role(x) == "x" else {}
+        more["mapping" if axis_role(x) == "x" else "datum"] = _mapping(dataset, array, str(x.name))
         return Layout(rows, columns, size * read_values(x), size * read_values(y), units, **more)
 
     if {"lon", "lat"} <= lines.keys():

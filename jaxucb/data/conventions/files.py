@@ -1,12 +1,14 @@
 """The files that a key names, of which only a few are open at a time."""
 
+import functools
 import re
-from collections.abc import Collection
+from collections.abc import Sequence
 from pathlib import Path
 
 import xarray as xr
 
-from jaxucb.data.conventions.adapters import normalised
+from jaxucb.data.conventions.adapters import ADAPTERS, Adapter
+from jaxucb.data.conventions.levels import Choice
 from jaxucb.data.formats.containers import open_data
 from jaxucb.errors import InputError
 from jaxucb.text import matching_files
@@ -41,16 +43,18 @@ def companions(paths: list[Path]) -> list[Path]:
 class Files:
     """Opens files on demand, as normalised Datasets. Use it in `contextlib.closing`."""
 
-    def __init__(self, extra_axes: Collection[str] = ()) -> None:
-        self._extra_axes, self._open = extra_axes, dict[Path, tuple[xr.Dataset, xr.Dataset]]()
+    def __init__(self, choice: Choice | None = None, adapters: Sequence[Adapter] = ADAPTERS) -> None:
+        """The `choice` decides a table's axes, and which messages of a GRIB file are read."""
+        self._choice, self._adapters = choice or Choice(), adapters
+        self._open = dict[Path, tuple[xr.Dataset, xr.Dataset]]()
 
     def __getitem__(self, path: Path) -> xr.Dataset:
         if path not in self._open:
             if len(self._open) == _OPEN_AT_ONCE:
                 self._open.pop(next(iter(self._open)))[0].close()
-            raw = open_data(path, self._extra_axes)
+            raw = open_data(path, self._choice.select, self._choice.level)
             try:
-                self._open[path] = raw, normalised(raw)
+                self._open[path] = raw, functools.reduce(lambda dataset, adapt: adapt(dataset), self._adapters, raw)
             except InputError:
                 raw.close()
                 raise

@@ -7,6 +7,7 @@ from jaxucb.data.conventions.axes import Points
 from jaxucb.data.conventions.values import Plane
 
 Vectors = Float[np.ndarray, "*grid part"]
+EARTH_RADIUS = 6_371_008.8  # m
 
 
 def wrapped(degrees: Points) -> Points:

@@ -40,10 +40,17 @@ def selected(dataset: xr.Dataset, array: xr.DataArray, choice: Choice) -> dict[H
     for key, wanted in choice.select.items():
         if key.lower() in axes:
             axis = dataset[axes[key.lower()]]
+            if choice.strict and _vertical(axis) and _of_another_level(dataset, array, axis):
+                raise AbsentError(f"flow.select names {key}, but {array.name} is at another kind of level.")
             where |= dict.fromkeys(axis.dims, _index(axis, wanted, f"flow.select.{key}", 1e-6))
         elif choice.strict:
             raise InputError(f"flow.select names {key}, but {array.name} has only the axes {list(array.dims)}.")
     return where
+
+
+def _of_another_level(dataset: xr.Dataset, array: xr.DataArray, axis: xr.DataArray) -> bool:
+    kind = array.attrs.get("GRIB_typeOfLevel")
+    return kind in dataset.variables and kind != axis.name
 
 
 def pick_level(
@@ -55,6 +62,8 @@ def pick_level(
     if not extra:
         levels = [array[name] for name in array.coords if array[name].size == 1 and _vertical(array[name])]
         levels = [level for level in levels if level.dtype.kind in "iuf" and not keep & set(level.dims)]
+        if kind := array.attrs.get("GRIB_typeOfLevel"):  # the levels of a file's other variables are attached too
+            levels = [level for level in levels if level.name == kind] or levels
         if choice.strict and not isinstance(choice.level, str):
             if not levels:
                 raise InputError(f"flow.level is set, but {array.name} has no vertical axis.")

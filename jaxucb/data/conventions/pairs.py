@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from jaxucb.data.names import COMPONENTS, PREFERRED
@@ -38,6 +38,12 @@ _RARER = [
     (r"(.*sea_water_)x(_velocity)", r"\1y\2"),
     (r"sozocrtx", "somecrty"),
 ]
+# The last resort: a long name that says which way it points, and is not that of another quantity.
+_OTHER = r"(?!.*(?:(?<![a-z])ice|seaice|stokes|wave|err|std|anomal|bias|uncert))"
+_LOOSE = [
+    (rf"{_OTHER}(.*){of_u}(.*(?:velocity|wind|current)s?)", rf"\1{of_v}\2")
+    for of_u, of_v in (("east", "north"), ("zonal", "meridional"))
+]
 _SPEED = re.compile(r"(wind|current|sea_water|water)?[_ ]?(speed|spd)(_?10m?)?|[wc]spd|ws|si10|ff|wind_\d+mabove.*")
 _DIRECTION = re.compile(
     r"(wind|current|sea_water(_velocity)?|water)?[_ ]?((to|from)[_ ])?dir(ection)?([_ ](to|from))?(_?10m?)?"
@@ -52,14 +58,18 @@ def _texts(name: str, attributes: Attributes) -> tuple[str, str]:
     return str(attributes.get("standard_name", "")).strip().lower(), name.lower()
 
 
-def _partners(text: str) -> set[str]:
-    return {match.expand(partner) for pattern, partner in _RARER if (match := re.fullmatch(pattern, text))}
+def _partners(text: str, patterns: Sequence[tuple[str, str]] = (*_RARER, *_LOOSE)) -> set[str]:
+    return {match.expand(partner) for pattern, partner in patterns if (match := re.fullmatch(pattern, text))}
 
 
 def may_be_velocity(name: str, attributes: Attributes) -> bool:
     """Whether it is a component, a speed or a direction, by its names alone."""
     for text in _texts(name, attributes):
-        guesses = {text.replace("north", "east"), text.replace("somecrty", "sozocrtx")}
+        guesses = {
+            text.replace("north", "east"),
+            text.replace("meridional", "zonal"),
+            text.replace("somecrty", "sozocrtx"),
+        }
         for of_v, of_u in ("vu", "yx", "10"):
             guesses |= {text[:at] + of_u + text[at + 1 :] for at, letter in enumerate(text) if letter == of_v}
         rarer = _partners(text) or any(text in _partners(guess) for guess in guesses)
@@ -71,15 +81,24 @@ def may_be_velocity(name: str, attributes: Attributes) -> bool:
 def find_pairs(of_u: Variables, of_v: Variables) -> list[tuple[str, str]]:
     """The likeliest pairs. Standard names count before usual ones, but a wind must not hide a current that has none."""
     pairs = {(u, v): (_texts(u, of_u[u]), _texts(v, of_v[v])) for u, v in itertools.product(of_u, of_v)}
+    rarer, loose = (
+        [pair for pair, (u, v) in pairs.items() if v[0] in _partners(u[0], table) or v[1] in _partners(u[1], table)]
+        for table in (_RARER, _LOOSE)
+    )
     standard = [pair for pair, (u, v) in pairs.items() if _STANDARD.get(u[0]) == v[0]]
+    # Where variables share a standard name, as uo and uos do, their own names pair them.
+    named = [pair for pair in standard if pair[1].lower() in {_USUAL.get(pair[0].lower()), *_partners(pair[0].lower())}]
+    standard = [pair for pair in standard if pair in named or not any(set(pair) & set(other) for other in named)]
     if any("wind" not in pairs[pair][0][0] for pair in standard):
-        return standard
+        return [pair for pair in standard if f"{pair[0]}s" in of_u] or standard
     usual = [pair for pair, (u, v) in pairs.items() if pair in standard or _USUAL.get(u[1]) == v[1]]
-    rarer = [pair for pair, (u, v) in pairs.items() if v[0] in _partners(u[0]) or v[1] in _partners(u[1])]
     polar = [
         pair for pair, (u, v) in pairs.items() if any(map(_SPEED.fullmatch, u)) and any(map(_DIRECTION.fullmatch, v))
     ]
-    return [pair for pair in usual if of_u[pair[0]].get(PREFERRED)] or usual or rarer or polar
+    preferred = [pair for pair in usual if of_u[pair[0]].get(PREFERRED)]
+    if usual == standard:  # all are winds
+        preferred += [pair for pair in usual if of_u[pair[0]].get("GRIB_shortName") == "10u"]
+    return preferred or usual or rarer or polar or loose
 
 
 def direction_sense(speed: str, name: str, attributes: Attributes) -> int | None:

@@ -1,8 +1,10 @@
 """The true places of a grid's points, through its map projection."""
 
+import contextlib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,6 +12,10 @@ from jaxucb.data.conventions.axes import Layout, Points
 from jaxucb.data.conventions.holes import filled
 from jaxucb.errors import InputError
 
+if TYPE_CHECKING:
+    import pyproj
+
+ToDegrees = Callable[[Points, Points], tuple[Points, Points]]
 _DEFINITIONS = ("proj4", "proj4_string", "proj4text", "proj4_params", "epsg_code")
 
 
@@ -32,26 +38,26 @@ def completed(layout: Layout, notes: list[str]) -> Layout:
     return replace(layout, to_degrees=to_degrees)
 
 
-def _projection(layout: Layout) -> Callable[[Points, Points], tuple[Points, Points]] | None:
+def systems(mapping: dict[str, Any], units: str | None, keys: Iterable[str] = _DEFINITIONS) -> Iterator["pyproj.CRS"]:
+    """What a grid mapping defines by CF's attributes, and then by each of those `keys`, as far as it can be read."""
     import pyproj
 
-    size, mapping = 1000 if layout.units == "km" else 1, dict(layout.mapping)
+    mapping = dict(mapping)
     for name in {"false_easting", "false_northing"} & mapping.keys():  # CF gives them in the coordinates' unit
-        mapping[name] = float(mapping[name]) * size
-    for definition in (None, *(mapping[name] for name in _DEFINITIONS if name in mapping)):
+        mapping[name] = float(mapping[name]) * (1000 if units == "km" else 1)
+    for definition in (None, *(mapping[name] for name in keys if name in mapping)):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 crs = pyproj.CRS.from_cf(mapping) if definition is None else pyproj.CRS.from_user_input(definition)
-                base = crs.source_crs if crs.is_geographic and crs.is_derived else crs.geodetic_crs
-                transformer = pyproj.Transformer.from_crs(crs, base, always_xy=True)
         except (pyproj.exceptions.ProjError, KeyError, ValueError, TypeError):
             continue
-        if crs.is_projected != (layout.units == "degrees"):
-            break
-    else:
-        return None
-    scale = size / crs.axis_info[0].unit_conversion_factor if crs.is_projected else 1
+        yield crs
+
+
+def conversion(transformer: "pyproj.Transformer", crs: "pyproj.CRS", units: str | None) -> ToDegrees:
+    """The transformer, for coordinates in the layout's `units`."""
+    scale = (1000 if units == "km" else 1) / crs.axis_info[0].unit_conversion_factor if crs.is_projected else 1
 
     def to_degrees(x: Points, y: Points) -> tuple[Points, Points]:
         lon, lat = transformer.transform(x * scale, y * scale)
@@ -60,3 +66,15 @@ def _projection(layout: Layout) -> Callable[[Points, Points], tuple[Points, Poin
         return lon, lat
 
     return to_degrees
+
+
+def _projection(layout: Layout) -> ToDegrees | None:
+    """To the longitude and latitude of the projection's own datum."""
+    import pyproj
+
+    for crs in systems(layout.mapping, layout.units):
+        base = crs.source_crs if crs.is_geographic and crs.is_derived else crs.geodetic_crs
+        if crs.is_projected != (layout.units == "degrees"):
+            with contextlib.suppress(pyproj.exceptions.ProjError):
+                return conversion(pyproj.Transformer.from_crs(crs, base, always_xy=True), crs, layout.units)
+    return None

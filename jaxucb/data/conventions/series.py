@@ -87,6 +87,9 @@ class Catalogue:
             raise InputError(f"{key} = {name!r} is not in {self.label}, which has: {', '.join(self.names)}.")
         return matches[0]
 
+    def readable(self, name: str) -> bool:
+        return any(isinstance(piece, Piece) for piece in self.pieces[name])
+
     def series(self, name: str) -> Series:
         pieces = [piece for piece in self.pieces[name] if isinstance(piece, Piece)]
         for problem in self.pieces[name]:

@@ -8,9 +8,11 @@ from jaxucb.data.conventions.files import Files, companions, expand
 from jaxucb.data.conventions.levels import Choice
 from jaxucb.data.conventions.pairs import find_pairs, may_be_velocity
 from jaxucb.data.conventions.series import Catalogue, Series, catalogue
-from jaxucb.data.names import UNNAMED, axis_role
+from jaxucb.data.names import PLAIN, REMARKS, UNNAMED, axis_role
 from jaxucb.errors import InputError
 from jaxucb.scenario.settings import Flow
+
+_MASK_COLUMNS = ("land", "water", "sea", "mask", "is_land", "is_water")
 
 
 def find_velocities(flow: Flow, files: Files) -> tuple[Series, Series, str]:
@@ -32,13 +34,18 @@ def find_velocities(flow: Flow, files: Files) -> tuple[Series, Series, str]:
         if only_order_tells:
             first, second = (catalogue(files, [path], wanted, choice) for path in first.paths)
     if flow.u:
+        if first is second and len(first.pieces) == 1 and (beside := companions(first.paths)):
+            other = catalogue(files, beside, wanted, choice)
+            if other.pieces and other.pieces.keys() != first.pieces.keys():
+                has_u = next(iter(first.pieces)).lower() == flow.u.lower()
+                first, second = (first, other) if has_u else (other, first)
         return first.series(first.named(flow.u, "flow.u")), second.series(second.named(flow.v, "flow.v")), first.label
     if list(first.names) == list(second.names) == [UNNAMED]:
         return *_matrices(first, second), first.label
-    if first is second and len(first.pieces) == 1 and (beside := companions(first.paths)):
+    if first is second and first.pieces and not _pairs(flow, first, first) and (beside := companions(first.paths)):
         second = catalogue(files, beside, wanted, choice)
     for one, other in ((first, second), (second, first)):
-        found = find_pairs(one.attributes, other.attributes)
+        found = _pairs(flow, one, other)
         if len(found) > 1:
             options = "; ".join(" and ".join(pair) for pair in found)
             raise InputError(f"{first.label} has several velocities ({options}). Set flow.u and flow.v.")
@@ -48,6 +55,13 @@ def find_velocities(flow: Flow, files: Files) -> tuple[Series, Series, str]:
         f"No velocities were found in {first.label}, which has: {', '.join(first.names) or 'no gridded variable'}. "
         "If two of those are its components, name them with flow.u and flow.v. Give flow.v_path if v is in other files."
     )
+
+
+def _pairs(flow: Flow, of_u: Catalogue, of_v: Catalogue) -> list[tuple[str, str]]:
+    """Where a level or a selection is asked for, the variables that have it count first."""
+    having = [{name: one.attributes[name] for name in one.pieces if one.readable(name)} for one in (of_u, of_v)]
+    asked = flow.select or not isinstance(flow.level, str)
+    return (find_pairs(*having) if asked else []) or find_pairs(of_u.attributes, of_v.attributes)
 
 
 def _matrices(first: Catalogue, second: Catalogue) -> tuple[Series, Series]:
@@ -63,7 +77,7 @@ def _matrices(first: Catalogue, second: Catalogue) -> tuple[Series, Series]:
 def find_scalar(
     files: Files, paths: str | tuple[str, ...], variable: str, key: str, choice: Choice | None = None
 ) -> tuple[Series, str]:
-    """With no `variable`, the only one that is no coordinate, leaving out velocities and then masks."""
+    """With no `variable`, the only one that is no coordinate, leaving out velocities, remarks and masks."""
 
     def wanted(array: xr.DataArray) -> bool:
         if variable:
@@ -73,6 +87,9 @@ def find_scalar(
     found = catalogue(files, expand(paths), wanted, choice or Choice(advise=False))
     names = [found.named(variable, key)] if variable else [name for name in found.pieces if name in found.names]
     names = [name for name in names if not may_be_velocity(name, found.attributes[name])] or names
+    if key == "grid.mask_variable" and len(names) > 1 and PLAIN in files[found.paths[0]].attrs:
+        names = [name for name in names if name in _MASK_COLUMNS] or names
+    names = [name for name in names if name == "value" or REMARKS not in found.attributes[name]] or names
     if key != "grid.mask_variable":
         names = [name for name in names if "mask" not in name.lower()] or names
     if len(names) != 1:

@@ -8,11 +8,11 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxucb.data.conventions.axes import Layout
+from jaxucb.data.conventions.datums import on_earth
 from jaxucb.data.conventions.faces import Faces, find_staggering
 from jaxucb.data.conventions.files import Files
 from jaxucb.data.conventions.masks import mask_advice
 from jaxucb.data.conventions.pairs import components_of, direction_sense
-from jaxucb.data.conventions.projections import completed
 from jaxucb.data.conventions.series import Piece, Series
 from jaxucb.data.conventions.values import Indices
 from jaxucb.data.conventions.variables import find_velocities
@@ -104,7 +104,7 @@ class Velocities:
         return np.stack([u, self.faces[1].average(lambda wanted: self.v.read(frame, wanted, across), down, 0)])
 
 
-def open_velocities(flow: Flow, files: Files, complete: Completion = completed) -> Velocities:
+def open_velocities(flow: Flow, files: Files, complete: Completion = on_earth) -> Velocities:
     u, v, label = find_velocities(flow, files)
     name, other = u.first.name, v.first.name
     notes = [f"velocities: {name} and {other}", *u.notes]
@@ -134,7 +134,7 @@ def _common_grid(
         unplaced = u.layout.units == "cells" and (u.layout.rows, u.layout.columns) != (v.layout.rows, v.layout.columns)
         if not unplaced:
             return layout, None
-    elif staggering := find_staggering(layout, completed(_with_units(flow, v, []), [])):
+    elif staggering := find_staggering(layout, complete(_with_units(flow, v, []), [])):
         return staggering[0], staggering[1:]
     raise InputError(
         f"{u.name} {u.layout.shape} and {v.name} {v.layout.shape} lie on different grids, which their coordinates do "

@@ -3,13 +3,14 @@
 import importlib.util
 import warnings
 import zipfile
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from jaxucb.data.formats.grib import message_filters
 from jaxucb.data.formats.gridding import gridded, headerless
 from jaxucb.data.formats.radar import is_radar, read_radar
 from jaxucb.data.formats.tables import find_table, read_matrix, read_sheet
@@ -29,14 +30,15 @@ _FOREIGN: dict[bytes | tuple[bytes, ...], str] = {
     (b"\x1f\x8b", b"BZh9"): "compressed. Unpack it first",
     (b"# vtk", b"<VTKFile"): "a VTK file. Save it from ParaView as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"\0\0\x27\x0a": "a shapefile. Rasterise its polygons first, as gdal_rasterize -of netCDF does",
     b"PAR1": "a Parquet file. Save the table as CSV",
 }
 
 
-def open_data(path: Path, extra_axes: Collection[str] = ()) -> xr.Dataset:
-    """Lazy where the format allows, so close it after use. A table may have `extra_axes` among its columns."""
+def open_data(path: Path, select: Mapping[str, Any], level: float | str = "auto") -> xr.Dataset:
+    """Lazy where the format allows, so close it after use. `select` and `level` are the flow's keys."""
     if any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zmetadata")):
-        return _through_extra(path, "a Zarr store", "zarr", "zarr", {"chunks": None})
+        return _through_extra(path, "a Zarr store", "zarr", "zarr", [{"chunks": None}])
     with existing_file(path).open("rb") as stream:
         magic = stream.read(128)
     if magic.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
@@ -44,13 +46,17 @@ def open_data(path: Path, extra_axes: Collection[str] = ()) -> xr.Dataset:
     if magic.startswith((b"\x93NUMPY", b"PK\x03\x04")):
         return _numpy(path).assign_attrs({PLAIN: True})
     if magic.startswith(b"GRIB") or (b"GRIB" in magic and b"\0" in magic):  # a bulletin's heading may come first
-        return _through_extra(path, "a GRIB file", "grib", "cfgrib", {"indexpath": "", "errors": "raise"})
+        filters = message_filters(path, select, level)
+        attempts = ({"indexpath": "", "errors": "raise", "filter_by_keys": keys} for keys in filters)
+        return _through_extra(path, "a GRIB file", "grib", "cfgrib", attempts)
     for start, advice in _FOREIGN.items():
         if magic.startswith(start):
             raise InputError(f"{path} is {advice}.")
+    if path.suffix.lower() in (".geojson", ".kml", ".wkt"):
+        raise InputError(f"{path} holds shapes. Rasterise its polygons first, as gdal_rasterize -of netCDF does.")
     if path.suffix.lower() in (".nc", ".nc4", ".npy", ".npz") or magic.startswith(b"\x80"):
         raise InputError(f"{path} is not a NetCDF, NumPy or CSV file, or it is truncated.")
-    return _text(path, extra_axes).assign_attrs({PLAIN: True})
+    return _text(path, select).assign_attrs({PLAIN: True})
 
 
 def _text(path: Path, extra_axes: Collection[str]) -> xr.Dataset:
@@ -61,17 +67,15 @@ def _text(path: Path, extra_axes: Collection[str]) -> xr.Dataset:
     return gridded(table, extra_axes) if table else _arrays({UNNAMED: read_matrix(sheet)})
 
 
-def _through_extra(path: Path, kind: str, extra: str, engine: str, options: dict[str, Any]) -> xr.Dataset:
+def _through_extra(path: Path, kind: str, extra: str, engine: str, attempts: Iterable[dict[str, Any]]) -> xr.Dataset:
     if importlib.util.find_spec(engine) is None:
         raise InputError(f"{path} is {kind}. Run pip install 'jaxucb[{extra}]', or convert it to NetCDF.")
-    # A GRIB file that mixes kinds of level is no one Dataset. Its wind near the ground is.
-    near_ground: dict[str, Any] = {"filter_by_keys": {"typeOfLevel": "heightAboveGround", "level": 10}}
     problem = ""
-    for choice in ({}, near_ground) if extra == "grib" else ({},):
+    for options in attempts:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                dataset = xr.open_dataset(path, engine=engine, **_RAW, **options, **choice)
+                dataset = xr.open_dataset(path, engine=engine, **_RAW, **options)
             if dataset.data_vars:
                 return dataset
         except Exception as error:  # each library has its own kinds

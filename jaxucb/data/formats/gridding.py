@@ -11,8 +11,8 @@ import xarray as xr
 from jaxtyping import Float
 
 from jaxucb.data.formats.dates import is_compact_date, read_dates
-from jaxucb.data.formats.tables import Numbers, Sheet, Table
-from jaxucb.data.names import EPOCH, NAMES, PROBLEM, UNNAMED
+from jaxucb.data.formats.tables import Numbers, Sheet, Table, is_missing, is_remarks
+from jaxucb.data.names import EPOCH, NAMES, PROBLEM, REMARKS, UNNAMED
 from jaxucb.errors import InputError
 from jaxucb.scenario import limits
 
@@ -76,21 +76,23 @@ def gridded(table: Table, extra_axes: Collection[str] = ()) -> xr.Dataset:
     shape, rows = tuple(len(coordinates[name][1]) for name in axes), len(places[0])
     if math.prod(shape) > min(limits.SLICE_CELLS, 20 * rows) or min(shape[-2:]) >= rows > 2:
         raise InputError(
-            f"The {rows} points of {path} do not lie on a grid. Interpolate an unstructured mesh onto one first."
+            f"The {rows} points of {path} do not lie on a grid. Interpolate an unstructured mesh onto one first, or "
+            "rasterise a polygon."
         )
     flat = np.ravel_multi_index(places, shape)
     variables = {}
     for name in (name for name in units if name and name not in coordinates):
-        try:
-            column = table.numbers(name, read)
+        remarks = {REMARKS: "yes"} if _holds_remarks(table, name) else {}
+        try:  # a number among remarks says nothing of the file's decimal mark
+            column = table.numbers(name, Numbers(table.sheet) if remarks else read)
         except InputError as error:
             # Only a column that is used must hold numbers, so the complaint waits until then.
-            variables[name] = (axes, np.broadcast_to(np.nan, shape), {PROBLEM: str(error)})
+            variables[name] = (axes, np.broadcast_to(np.nan, shape), {PROBLEM: str(error)} | remarks)
             continue
         grid = np.full(shape, np.nan)
         grid.flat[flat] = column
         clashes = ~np.isclose(grid.flat[flat], column, rtol=0, atol=0, equal_nan=True)
-        attributes = {"units": units[name]}
+        attributes = {"units": units[name]} | remarks
         if clashes.any():
             line = table.line_of(int(clashes.argmax()))
             attributes[PROBLEM] = (
@@ -98,7 +100,20 @@ def gridded(table: Table, extra_axes: Collection[str] = ()) -> xr.Dataset:
                 "apart, pick one of its values with flow.select."
             )
         variables[name] = (axes, grid, attributes)
+    if not variables:
+        raise InputError(f"{path} lists places and no values. Add a column of them, or rasterise a polygon first.")
     return xr.Dataset(variables, coordinates)
+
+
+def _holds_remarks(table: Table, name: str) -> bool:
+    """Whether a column is blank or mostly words. Numbers with a slip or a unit in them are still numbers."""
+    if is_remarks(name):
+        return True
+    try:
+        given = list(itertools.islice((cell for cell, _ in table.cells(name) if not is_missing(cell)), 200))
+    except InputError:
+        return False
+    return 2 * sum(bool(re.match(r"[-+.,<>~#]*\d|#", cell)) for cell in given) < max(len(given), 1)
 
 
 def _with_absent_lines(values: Float[np.ndarray, " n"]) -> Float[np.ndarray, " m"]:

@@ -24,6 +24,14 @@ _TIDY |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # the full-wi
 Row = tuple[int, list[str]]  # line number and cells
 
 
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_remarks(name: str) -> bool:
+    return name.removesuffix("s") in ("remark", "comment", "note", "description")
+
+
 @dataclass(frozen=True)
 class Sheet:
     path: Path
@@ -67,7 +75,7 @@ class Numbers:
         self._sheet, self._marks = sheet, dict[str, str]()
 
     def __call__(self, cell: str, line: int) -> float:
-        if cell.lower() in _MISSING:
+        if is_missing(cell):
             return np.nan
         where = f"{self._sheet.path}, line {line}"
         try:
@@ -103,10 +111,11 @@ class Table:
         if self.names.count(name) > 1:
             raise InputError(f"{self.sheet.path} has two columns named {name}.")
         column, named = self.names.index(name), max(i for i, name in enumerate(self.names) if name) + 1
+        needed = max((i for i, name in enumerate(self.names) if name and not is_remarks(name)), default=0) + 1
         for line, cells in self.sheet.rows(self.header_line):
-            if len(cells) < named or any(cells[len(self.names) :]):
+            if len(cells) < needed or any(cells[len(self.names) :]):
                 raise InputError(f"{self.sheet.path}, line {line}: {len(cells)} values under {named} column names.")
-            yield cells[column], line
+            yield cells[column] if column < len(cells) else "", line  # a row may end before its remarks
 
     def numbers(self, name: str, read: Numbers) -> Float[np.ndarray, " row"]:
         return np.fromiter((read(cell, line) for cell, line in self.cells(name)), float)
@@ -172,7 +181,7 @@ def read_matrix(sheet: Sheet) -> Float[np.ndarray, "row column"]:
 
 def _is_title(cells: list[str], width: int) -> bool:
     """A full row that is mostly numbers is data with a slip in it, and must not be skipped."""
-    given = [cell for cell in cells if cell.lower() not in _MISSING]
+    given = [cell for cell in cells if not is_missing(cell)]
     words = sum(not re.match(r"[-+.,]?\d", cell) for cell in given)
     return words > 0 and not (len(cells) == width > 2 and 2 * words <= len(given))
 

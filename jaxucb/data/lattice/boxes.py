@@ -8,11 +8,14 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxucb.data.conventions.axes import Layout
-from jaxucb.data.conventions.geometry import locate
+from jaxucb.data.conventions.geometry import locate, on_sphere
+from jaxucb.data.conventions.values import Indices
 from jaxucb.data.lattice.window import Axis, Window, between, extent, whole_window
 from jaxucb.errors import InputError
+from jaxucb.scenario.places import off_earth
 
 _POLAR = 80  # degrees. Beyond it the cells of a longitude-latitude grid are slivers.
+_MOST_REPEATED = 8  # lines of a global grid. ORCA repeats two
 
 Box = tuple[float, float, float, float]
 Fit = Callable[[Layout, Box, list[str]], Window]
@@ -41,7 +44,13 @@ def find_window(layout: Layout, bbox: Box | str, notes: list[str], fit: Fit) -> 
 
 
 def box_window(layout: Layout, box: Box, notes: list[str]) -> Window:
-    return _straight_box(layout, box, notes) if layout.x.ndim == 1 else _curved_box(layout, box)
+    return _straight_box(layout, box, notes) if layout.x.ndim == 1 else _round_box(layout, box)
+
+
+def require_on_earth(box: Box) -> None:
+    for corner in (box[:2], box[2:]):
+        if problem := off_earth(*corner):
+            raise InputError(f"flow.bbox is [west, south, east, north], and {problem}")
 
 
 def _straight_box(layout: Layout, box: Box, notes: list[str]) -> Window:
@@ -71,8 +80,43 @@ def _turns(axis: Axis, west: float, east: float) -> Axis:
     return Axis(np.tile(axis.indices, len(turns))[unique], parameter)
 
 
-def _curved_box(layout: Layout, box: Box) -> Window:
-    """The least part of a curvilinear grid that holds the box."""
+def _round_box(layout: Layout, box: Box) -> Window:
+    """On a curvilinear grid that closes round the Earth, the seam is first moved away from the box."""
+    places = places_of(layout, box)
+    for along in (1, 0) if layout.units == "degrees" and places.size else ():
+        if len(ring := _ring(layout, along)) == 0:
+            continue
+        wanted = np.unique((places[along] - ring[0]) % len(ring))
+        gaps = np.diff(wanted, append=wanted[0] + len(ring))
+        if gaps.max() > 3 and len(ring) - gaps.max() < np.ptp(places[along]) - 1:
+            order = np.roll(ring, -round(wanted[gaps.argmax()] + gaps.max() / 2))
+            rolled = replace(layout, x=layout.x.take(order, along), y=layout.y.take(order, along))
+            window = enclosing(rolled, places_of(rolled, box))
+            axes = [window.rows, window.columns]
+            axes[along] = replace(axes[along], indices=order[axes[along].indices])
+            return Window(layout, *axes)
+    return enclosing(layout, places)
+
+
+def _ring(layout: Layout, along: int) -> Indices:
+    """The indices that go once round, without the lines that a model repeats at its ends. Empty on an open axis."""
+    size = layout.shape[along]
+
+    def distance(one: int, other: int) -> Float[np.ndarray, " point"]:
+        ends = [on_sphere(layout.x.take(index, along), layout.y.take(index, along)) for index in (one, other)]
+        return np.linalg.norm(ends[0] - ends[1], axis=-1)
+
+    for repeated in range(min(_MOST_REPEATED, size - 4), -1, -1):
+        first, last = repeated // 2, size - 1 - (repeated + 1) // 2
+        step = (distance(first, first + 1) + distance(last - 1, last)) / 2
+        repeats = not repeated or np.median(distance(0, size - repeated) - step / 4) < 0
+        if repeats and np.median(distance(first, last) - 1.5 * step) < 0:
+            return np.arange(first, last + 1)
+    return np.arange(0)
+
+
+def places_of(layout: Layout, box: Box) -> Places:
+    """The grid's points within the box, and a net of the box's points within the grid."""
     west, south, east, north = box
     places = points_within(layout, box)
     if south < north and west < east:
@@ -80,6 +124,11 @@ def _curved_box(layout: Layout, box: Box) -> Window:
         found = locate(layout.x, layout.y, *samples, degrees=layout.units == "degrees").reshape(2, -1)
         found = found[:, np.isfinite(found[0])].clip(0, np.subtract(layout.shape, 1)[:, None])
         places = np.hstack([places, found])
+    return places
+
+
+def enclosing(layout: Layout, places: Places) -> Window:
+    """The least part of a curvilinear grid, as it is stored, that holds those places."""
     spans = index_spans(places)
     window = between(layout, *spans)
     rows, columns = (

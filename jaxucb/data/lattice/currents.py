@@ -83,15 +83,16 @@ def _shape(scenario: Scenario, source: Velocities, window: Window) -> tuple[int,
 def _conversion(source: Velocities, window: Window, shape: tuple[int, int]) -> Float[np.ndarray, "row column 2 2"]:
     """At each point, the matrix that turns (u, v) into lattice cells along (columns, rows)."""
     if source.factors is None:  # already in the file's cells
-        own = [np.ptp(axis.parameter) / np.ptp(axis.indices) for axis in (window.columns, window.rows)]
+        own = [np.ptp(axis.parameter) / axis.steps for axis in (window.columns, window.rows)]
         ratio = window.spacings(shape) / own
         return np.broadcast_to(np.diag(1 / ratio), (len(window.rows.indices), len(window.columns.indices), 2, 2))
     cell = window.tangents() * window.spacings(shape)
     lengths = np.linalg.norm(cell, axis=-2, keepdims=True)
     usable = np.abs(np.linalg.det(np.nan_to_num(cell))) > 1e-6 * np.nanmax(lengths) ** 2  # not at a pole
-    source.require_directions(askew=bool(np.abs(cell[usable] / lengths[usable] - np.eye(2)).max(initial=0) > 0.05))
+    senses = np.diag(source.layout.senses)
+    source.require_directions(askew=bool(np.abs(cell[usable] / lengths[usable] - senses).max(initial=0) > 0.05))
     if source.components == "grid":
-        cell = lengths * np.diag(source.layout.senses)
+        cell = lengths * senses
     return np.where(usable[..., None, None], np.linalg.inv(np.where(usable[..., None, None], cell, np.eye(2))), np.nan)
 
 

@@ -12,10 +12,9 @@ from jaxtyping import Float, Int
 from scipy.ndimage import map_coordinates
 
 from jaxucb.data.conventions.axes import Layout
-from jaxucb.data.conventions.geometry import from_sphere, on_sphere, wrapped
+from jaxucb.data.conventions.geometry import EARTH_RADIUS, from_sphere, on_sphere, wrapped
 from jaxucb.data.conventions.values import Plane
 
-_EARTH_RADIUS = 6_371_008.8  # m
 _DEFAULT_CELLS = 2500
 
 
@@ -30,6 +29,13 @@ class Axis:
     @property
     def ends(self) -> tuple[float, float]:
         return self.span or (self.parameter[0], self.parameter[-1])
+
+    @property
+    def steps(self) -> float:
+        """How many of the file's cells it spans, also across the seam of a global grid."""
+        gaps = np.diff(self.indices)
+        wraps = len(gaps) > 2 and np.count_nonzero(gaps * np.median(gaps) < 0) == 1
+        return float(abs(np.median(gaps)) * len(gaps) if wraps else np.ptp(self.indices))
 
     def cut(self, low: float, high: float) -> "Axis":
         """The points from `low` to `high`."""
@@ -139,7 +145,7 @@ class Window:
         if degrees := self.degrees():
             lon, up = np.radians(degrees[0]), on_sphere(*degrees)
             east = np.stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)], axis=-1)
-            points, frame = _EARTH_RADIUS * up, np.stack([east, np.cross(up, east)], axis=-2)
+            points, frame = EARTH_RADIUS * up, np.stack([east, np.cross(up, east)], axis=-2)
         else:
             points, frame = np.stack(self.coordinates(), axis=-1) * (1000 if layout.units == "km" else 1), np.eye(2)
         down, across = np.gradient(points, self.rows.parameter, self.columns.parameter, axis=(0, 1))

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from jaxucb.data.names import COMPONENTS, attribute
+from jaxucb.data.names import COMPONENTS, EASTWARD, HANDED, attribute
 
 _NEMO_VELOCITIES = {"vozocrtx", "vomecrty", "sozocrtx", "somecrty", "uoce", "voce", "ssu", "ssv"}
 
@@ -11,6 +11,7 @@ _NEMO_VELOCITIES = {"vozocrtx", "vomecrty", "sozocrtx", "somecrty", "uoce", "voc
 def _along_grid(dataset: xr.Dataset, names: set[str]) -> xr.Dataset:
     dataset = dataset.copy()
     for name in dataset.data_vars:
+        dataset[name].attrs |= {HANDED: True, EASTWARD: True}
         if str(name).lower() in names and "ward" not in attribute(dataset[name], "standard_name"):
             dataset[name].attrs[COMPONENTS] = "grid"
     return dataset

@@ -8,7 +8,7 @@ import xarray as xr
 from jaxucb.data.conventions.faces import centred
 from jaxucb.data.conventions.geometry import on_sphere
 from jaxucb.data.conventions.values import Values, Where, derived, read_field, read_values
-from jaxucb.data.names import ANGLE, fields
+from jaxucb.data.names import ANGLE, HANDED, fields
 
 _RHO = ("eta_rho", "xi_rho")
 
@@ -34,6 +34,7 @@ def adapt(dataset: xr.Dataset) -> xr.Dataset:
                 continue  # cut so that it no longer fits the cells. Pairing u with v refuses it
             first = _first_face(dataset, point, array.sizes[across] > centres[across][1])
             changed[name] = centred(array, centres, across, first, (dataset.get(f"mask_{point}"), water))
+            changed[name].attrs[HANDED] = True
             if "angle" in dataset and set(dataset["angle"].dims) == set(_RHO):
                 changed[name].attrs[ANGLE] = "angle"
         elif water is not None and array.ndim > 2 and array.dims[-2:] == water.dims:

@@ -5,10 +5,11 @@ import xarray as xr
 
 from jaxucb.data.conventions.faces import centred
 from jaxucb.data.conventions.values import read_values
-from jaxucb.data.names import COMPONENTS, PREFERRED, axis_role
+from jaxucb.data.names import COMPONENTS, EASTWARD, HANDED, PREFERRED, axis_role
 from jaxucb.errors import InputError
 
 _HORIZONTAL = ("south_north", "west_east")
+_ANY_WAY = (2, 6)  # MAP_PROJ of the polar and the rotated grid
 
 
 def adapt(dataset: xr.Dataset) -> xr.Dataset:
@@ -22,6 +23,7 @@ def adapt(dataset: xr.Dataset) -> xr.Dataset:
     for name in {"U", "V", "U10", "V10"} & set(dataset.data_vars):
         if "ward" not in dataset[name].attrs.get("standard_name", ""):  # unless a later tool has turned them
             dataset[name].attrs |= {COMPONENTS: "grid", PREFERRED: str(name).endswith("10")}
+        dataset[name].attrs |= {HANDED: True, EASTWARD: dataset.attrs.get("MAP_PROJ") not in _ANY_WAY}
     if "Times" in dataset and dataset["Times"].ndim == 1 and " since " not in _units(dataset, "XTIME"):
         dataset = dataset.drop_vars("XTIME", errors="ignore")
     if "bottom_top" in dataset.dims and "bottom_top" not in dataset.variables:
