@@ -15,6 +15,7 @@ from jaxucb.errors import InputError, check_format, nearest
 from jaxucb.scenario import limits
 from jaxucb.scenario.rules import conflicts
 from jaxucb.scenario.settings import Scenario
+from jaxucb.scenario.slips import as_version_2_read, check_path
 from jaxucb.scenario.values import WORDS, ExpectedError
 from jaxucb.scenario.worlds import WORLDS
 from jaxucb.text import read_text
@@ -138,9 +139,13 @@ def _parse(text: str, origin: str) -> dict[str, Any]:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{origin} is not valid TOML: {error}{_advice(text, str(error))}") from None
-    for key in [key for key in tables if key.lower() == "format_version"]:
-        check_format(origin, tables.pop(key), FORMAT_VERSION)
-    return _flatten(tables)
+    versions = [tables.pop(key) for key in list(tables) if key.lower() == "format_version"]
+    for version in versions:
+        check_format(origin, version, FORMAT_VERSION)
+    values = _flatten(tables)
+    if any(version <= 2 for version in versions):
+        values |= {key: as_version_2_read(origin, key, value) for key, value in values.items()}
+    return values
 
 
 def _advice(text: str, complaint: str) -> str:
@@ -178,6 +183,8 @@ def _anchor(values: dict[str, Any], folder: Path) -> dict[str, Any]:
             return tuple(map(absolute, path))
         return os.path.abspath(folder / os.path.expanduser(path))
 
+    for key in values.keys() & PATH_KEYS:
+        check_path(key, values[key])
     return {key: absolute(value) if _is_path(key, value) else value for key, value in values.items()}
 
 

@@ -9,6 +9,8 @@ from jaxucb.errors import InputError
 from jaxucb.scenario import units
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+)\s*((?:1\s*)?/.*|[^\W\d_].*)")
+# Units are read in any case, but for these. M is a nautical mile, unless it is per second, and Mm is not mm.
+_CASED = re.compile(r"(?<![A-Za-z])(M(?![A-Za-z])(?![\W\d]*(?i:(per\s+)?s))|[MPYZ][ms](?![A-Za-z]))")
 
 
 class Dimension(NamedTuple):
@@ -46,9 +48,18 @@ def split(value: object) -> Quantity | None:
     return Quantity(float(match[1]), match[2]) if match else None
 
 
+def case_problem(value: object) -> str | None:
+    """What to write in place of a quantity whose unit means another thing in lower case."""
+    if (quantity := split(value)) is None or not (match := _CASED.search(quantity.unit)):
+        return None
+    if match[0] == "M":
+        return 'm for metres or nmi for nautical miles, since "M" may mean either'
+    return f'a unit such as m, km or s, since "{match[0]}" is not "{match[0].lower()}"'
+
+
 def in_si(value: object, dimension: Dimension) -> float | None:
     """In metres and seconds, or None if it is not a finite quantity of that dimension."""
-    if (quantity := split(value)) is None or (size := dimension.size(quantity.unit)) is None:
+    if (quantity := split(value)) is None or case_problem(value) or (size := dimension.size(quantity.unit)) is None:
         return None
     return quantity.number * size if abs(quantity.number * size) <= 1e30 else None
 

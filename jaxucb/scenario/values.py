@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_serializer, field_validator
 
 from jaxucb.scenario.places import PLACE_KEYS, checked_place
-from jaxucb.scenario.quantities import DIMENSIONS, in_si, split
+from jaxucb.scenario.quantities import DIMENSIONS, case_problem, in_si, split
 
 
 def _plain(value: Any) -> Any:
@@ -61,7 +61,7 @@ def _worldly(key: str, value: Any) -> Any:
     """The value in its standard form if it is a quantity or a table of coordinates, and otherwise None."""
     if key in DIMENSIONS and split(value):
         if in_si(value, DIMENSIONS[key]) is None:
-            raise ExpectedError(DIMENSIONS[key].examples)
+            raise ExpectedError(case_problem(value) or DIMENSIONS[key].examples)
         return value.strip()
     if key in (*PLACE_KEYS, "prior.mean") and isinstance(value, Mapping):
         try:
