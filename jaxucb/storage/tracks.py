@@ -1,6 +1,7 @@
 """The agents' tracks, as a table or as GeoJSON."""
 
 import json
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -52,15 +53,33 @@ def save_tracks(tracks: pd.DataFrame, path: Path) -> None:
 
 
 def _features(tracks: pd.DataFrame) -> Iterator[dict[str, Any]]:
-    """A line for each track, cut where it crosses the antimeridian so that no map draws it round the world."""
     names = list(tracks.columns[: tracks.columns.get_loc("step")])
     for _, track in tracks.groupby(names, sort=False):
-        for _, part in track.groupby((track["longitude"].diff().abs() > 180).cumsum()):
-            points = part[["longitude", "latitude"]].to_numpy().tolist()
-            kind, coordinates = ("LineString", points) if len(points) > 1 else ("Point", points[0])
-            properties = {name: _plain(part[name])[0] for name in names}
-            properties |= {plural: _plain(part[name]) for name, plural in _ALONG.items() if name in part}
-            yield {"type": "Feature", "geometry": {"type": kind, "coordinates": coordinates}, "properties": properties}
+        properties = {name: _plain(track[name])[0] for name in names}
+        properties |= {plural: _plain(track[name]) for name, plural in _ALONG.items() if name in track}
+        geometry = _geometry(track[["longitude", "latitude"]].to_numpy().tolist())
+        yield {"type": "Feature", "geometry": geometry, "properties": properties}
+
+
+def _geometry(points: list[list[float]]) -> dict[str, Any]:
+    """A leg over the antimeridian is cut there, as RFC 7946 asks, so that no map draws it round the world."""
+    if len(points) == 1:
+        return {"type": "Point", "coordinates": points[0]}
+    lines = [[points[0]]]
+    for lon, lat in points[1:]:
+        last_lon, last_lat = lines[-1][-1]
+        edge = math.copysign(180, last_lon)
+        if abs(lon - last_lon) > 180 and lon == -edge:  # on the antimeridian itself, which both sides share
+            lon = edge
+        elif abs(lon - last_lon) > 180:
+            crossing = round(last_lat + (lat - last_lat) * (edge - last_lon) / (lon + 2 * edge - last_lon), 7)
+            lines[-1] += [] if last_lon == edge else [[edge, crossing]]
+            lines.append([[-edge, crossing]])
+        lines[-1].append([lon, lat])
+    lines = [line for line in lines if len(line) > 1]
+    if len(lines) == 1:
+        return {"type": "LineString", "coordinates": lines[0]}
+    return {"type": "MultiLineString", "coordinates": lines}
 
 
 def _plain(column: pd.Series) -> list[Any]:

@@ -11,6 +11,7 @@ import jaxucb
 from jaxucb.data.sites import load_site
 from jaxucb.plots.maps import Map
 from jaxucb.scenario import to_toml
+from jaxucb.storage.tracks import save_tracks
 from jaxucb.world.site import Site
 from tests.helpers import ocean, on_file
 
@@ -41,11 +42,32 @@ def test_a_sweeps_tracks_are_cut_at_the_antimeridian(pacific, cli, tmp_path):
     assert cli("export", ".", "--to", "t.geojson")[0] == cli("export", ".", "--to", "t.csv")[0] == 0
     found = geojson.loads(Path("t.geojson").read_text())
     assert found.is_valid
-    lines = [[[179.7, 59], [179.9, 59]], [-179.9, 59], [[178.1, 59], [178.1, 59.125]]]
+    lines = [[[[179.7, 59], [179.9, 59], [180, 59]], [[-180, 59], [-179.9, 59]]], [[178.1, 59], [178.1, 59.125]]]
     assert [one.geometry.coordinates for one in found.features] == lines
-    assert [one.properties["team.max_speed"] for one in found.features] == [1, 1, "inf"]
+    assert [one.properties["team.max_speed"] for one in found.features] == [1, "inf"]
+    assert (found.features[0].geometry.type, found.features[0].properties["cells"]) == ("MultiLineString", [8, 9, 10])
     table = pd.read_csv("t.csv")
     assert table.loc[2, ["policy", "time", "longitude"]].tolist() == ["'=mine", "2024-01-01T00:03:00Z", -179.9]
+
+
+@pytest.mark.parametrize(
+    ("points", "expected"),
+    [
+        (
+            [[179, 0], [-177, 4], [179, 8]],
+            [[[179, 0], [180, 1]], [[-180, 1], [-177, 4], [-180, 7]], [[180, 7], [179, 8]]],
+        ),
+        ([[179, 0], [180, 1], [-179, 2]], [[[179, 0], [180, 1]], [[-180, 1], [-179, 2]]]),
+        ([[-179, 0], [180, 1], [-179, 2]], [[-179, 0], [-180, 1], [-179, 2]]),
+        ([[180, 0], [-179, 1]], [[-180, 0], [-179, 1]]),
+    ],
+)
+def test_no_leg_is_lost_at_the_antimeridian(points, expected, tmp_path):
+    tracks = pd.DataFrame([(0, step, *point) for step, point in enumerate(points)])
+    save_tracks(tracks.set_axis(["agent", "step", "longitude", "latitude"], axis=1), tmp_path / "t.geojson")
+    (feature,) = geojson.loads((tmp_path / "t.geojson").read_text()).features
+    assert feature.is_valid
+    assert feature.geometry.coordinates == expected
 
 
 def test_results_of_version_1_export_with_or_without_their_files(pacific, cli, tmp_path):
