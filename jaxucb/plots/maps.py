@@ -11,7 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.quiver import Quiver
 from scipy.ndimage import distance_transform_edt
 
+from jaxucb.data.conventions.geometry import EARTH_RADIUS, on_sphere
 from jaxucb.plots.style import literal, new_figure
+from jaxucb.scenario.units import metres
 from jaxucb.world.site import Site
 
 Plane = Float[np.ndarray, "row column"]
@@ -91,6 +93,20 @@ class Map:
         return axes.quiver(x, y, u[some], v[some], angles="xy", scale_units="xy", scale=scale, color=shade, width=0.004)
 
 
+def _metres_per_second(site: Site, velocity: Float[np.ndarray, "2 row column"]) -> Plane | None:
+    """By the true size of each cell, if the site has a scale."""
+    if not site.step_seconds or min(site.shape) < 2:
+        return None
+    if site.geographic:
+        points = EARTH_RADIUS * on_sphere(*site.geographic)
+    elif size := metres(site.units):
+        points = size * np.stack([site.x, site.y], axis=-1)
+    else:
+        return None
+    down, across = np.gradient(points, axis=(0, 1))
+    return np.linalg.norm(across * velocity[0, ..., None] + down * velocity[1, ..., None], axis=-1) / site.step_seconds
+
+
 def flow_figure(site: Site, title: str) -> Figure:
     """The flow at the start of a run, as the engine will use it."""
     assert site.currents is not None
@@ -99,9 +115,11 @@ def flow_figure(site: Site, title: str) -> Figure:
     chart, speed = Map(site), np.hypot(*velocity)
     figure = new_figure(7.5, 1 + 5.5 * chart.aspect)
     axes = figure.subplots()
-    figure.colorbar(
-        chart.draw(axes, speed, "Blues", 0, speed.max()), label="speed on the lattice (cells per step)", shrink=0.7
-    )
+    true = _metres_per_second(site, velocity)
+    shown, unit = (speed, "cells per step") if true is None else (true, "m/s")
+    # The bar stands by the map itself, whose height follows from its aspect.
+    bar = axes.inset_axes((1.03, 0, 0.035, 1))
+    figure.colorbar(chart.draw(axes, shown, "Blues", 0, np.nanmax(shown) or 1), bar, label=f"speed ({unit})")
     chart.arrows(axes, velocity, np.quantile(speed[site.water], 0.95), "black")
     chart.label(axes)
     axes.set_title(literal(title))
