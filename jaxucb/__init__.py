@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jaxucb.api.fit import fit
     from jaxucb.api.jobs import run, sweep
     from jaxucb.api.kalman import Filter
+    from jaxucb.api.logs import read_log
     from jaxucb.api.matrices import prior_covariance, transition_matrix
     from jaxucb.api.seeker import Seeker
     from jaxucb.api.tune import tune
@@ -43,6 +44,7 @@ __all__ = [
     "plot_regret",
     "plot_sweep",
     "prior_covariance",
+    "read_log",
     "run",
     "save_scenario",
     "summarize",
@@ -59,6 +61,7 @@ _HOMES = {
     "api.fit": ["fit"],
     "api.jobs": ["run", "sweep"],
     "api.kalman": ["Filter"],
+    "api.logs": ["read_log"],
     "api.matrices": ["prior_covariance", "transition_matrix"],
     "api.seeker": ["Seeker"],
     "api.tune": ["tune"],

@@ -32,6 +32,7 @@ SIGNATURES = {
     "tune": "(scenario='paper', keys=(), *, policy='ducb', iterations=10, pairs=14, max_memory=None, device=None, "
     "progress=False, out=None, force=False)",
     "fit": "(log, scenario='paper', *, progress=False)",
+    "read_log": "(log, scenario='paper')",
     "summarize": "(results)",
     "plot_regret": "(results)",
     "plot_sweep": "(results)",

@@ -1,15 +1,15 @@
 """`fit`."""
 
 import dataclasses
-import os
 
 import jax.numpy as jnp
 import numpy as np
 
+from jaxucb.api.logs import log_and_scenario
 from jaxucb.arrays import real
 from jaxucb.data.lattice.places import scale_of
-from jaxucb.data.logs import Log, has_times, read_log
-from jaxucb.data.sites import load_site, resolve, site_notes
+from jaxucb.data.logbook import Log, LogLike
+from jaxucb.data.sites import resolve, site_notes
 from jaxucb.engine import memory
 from jaxucb.engine.runtime import jit, numerics, one_blas_thread
 from jaxucb.episode.likelihood import Logs, Objective, curvature, descend, value_and_gradient
@@ -20,7 +20,6 @@ from jaxucb.jobs.progress import progress_bar, tell
 from jaxucb.scenario import Scenario, ScenarioLike, limits, load_scenario
 from jaxucb.scenario.conversion import as_given, restated
 from jaxucb.scenario.rules import unresolved_noise
-from jaxucb.text import as_path
 from jaxucb.world.clusters import SCATTERED_SLOTS, cluster
 from jaxucb.world.sensor import Readings
 from jaxucb.world.site import Site
@@ -45,19 +44,14 @@ class Fitted:
     converged: bool
 
 
-def fit(log: str | os.PathLike[str], scenario: ScenarioLike = "paper", *, progress: bool = False) -> Fitted:
-    """Estimate diffusivity, flow scale and noise variance from a CSV log of time, place and value.
+def fit(log: LogLike, scenario: ScenarioLike = "paper", *, progress: bool = False) -> Fitted:
+    """Estimate diffusivity, flow scale and noise variance from a log of time, place and value: see `read_log`.
 
     The scenario gives the grid, the flow's pattern, the prior and the starting values.
     """
-    given, path = load_scenario(scenario), as_path(log, "log")
-    site = load_site(given)
-    entries = read_log(path, site)
-    if (steps := int(entries.steps.max()) + 1) > resolve(given, site).run.steps:
-        # A longer run may get a shorter default step, on which the log's times would fall elsewhere.
-        clock = {"flow.step_seconds": site.step_seconds} if has_times(path) else {}
-        given = load_scenario(given, {"run.steps": steps} | clock)
-        site = load_site(given)
+    entries, given = log_and_scenario(log, scenario)
+    entries.report(progress)
+    site, steps = entries.site, int(entries.steps.max()) + 1
     scenario = resolve(given, site)
     start = scenario.flow.diffusivity, scenario.flow.scale, float(np.mean(scenario.noise_variances))
     if 0 in start:
@@ -71,12 +65,12 @@ def fit(log: str | os.PathLike[str], scenario: ScenarioLike = "paper", *, progre
         horizons.insert(0, first + half)
     with numerics("float64"), one_blas_thread(), progress_bar("fitting", sum(horizons), progress) as advance:
         setup = _setup(scenario, site, progress)
-        readings, logs = _by_step(entries, site, steps, log, setup.filter.clustered), np.log(start)
+        readings, logs = _by_step(entries, steps, setup.filter.clustered), np.log(start)
         for horizon in horizons:
             last = horizon == steps
             objective = _objective(setup, readings, horizon, anchor=None if last else np.log(start))
             if not np.isfinite(np.append(*objective(logs))).all():
-                raise NumericalError(f"The likelihood of {log} is not finite. Match prior.variance to its values.")
+                raise NumericalError(f"{entries.name} has no finite likelihood. Match prior.variance to its values.")
             logs, converged = descend(objective, logs, tolerance=1e-3 if last else 0.1)
             advance(horizon)
         value, gradient = objective(logs)
@@ -118,14 +112,8 @@ def _objective(setup: Setup, readings: Readings, horizon: int, anchor: Logs | No
     return objective
 
 
-def _by_step(log: Log, site: Site, steps: int, path: object, clustered: bool) -> Readings:
+def _by_step(log: Log, steps: int, clustered: bool) -> Readings:
     """The log as arrays shaped (step, cluster, slot)."""
-    rows, columns = site.shape
-    bad = (log.rows >= rows) | (log.columns >= columns)
-    bad[~bad] = ~site.water[log.rows[~bad], log.columns[~bad]]
-    if bad.any():
-        where = f"row {log.rows[bad][0]}, column {log.columns[bad][0]}"
-        raise InputError(f"{path} has a reading at {where}, which is land or outside the {rows} x {columns} grid.")
     order = np.argsort(log.steps, kind="stable")
     places, by_step = np.stack([log.rows, log.columns], axis=1), np.split(order, np.bincount(log.steps).cumsum()[:-1])
     slots = min(SCATTERED_SLOTS, max(map(len, by_step)))
@@ -133,10 +121,10 @@ def _by_step(log: Log, site: Site, steps: int, path: object, clustered: bool) ->
     shape = np.max([table.shape for table in tables], axis=0)
     if steps * shape.prod() > limits.SLICE_CELLS:
         raise InputError(
-            f"{path} has {steps} steps of up to {shape.prod()} readings. Their product may be {limits.SLICE_CELLS}."
+            f"{log.name} has {steps} steps of up to {shape.prod()} readings. Their product may be {limits.SLICE_CELLS}."
         )
     indices = np.full((steps, *shape), -1)
     for step, table in enumerate(tables):
         indices[step, : len(table), : table.shape[1]] = table
-    cells, values = (np.append(part, 0)[indices] for part in (log.rows * columns + log.columns, log.values))
+    cells, values = (np.append(part, 0)[indices] for part in (log.cells, log.values))
     return Readings(jnp.asarray(cells, jnp.int32), real(values), real(indices >= 0))

@@ -74,9 +74,9 @@ def test_fit_recovers_planted_parameters_from_three_times_too_high(kind, cli, tm
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("step,row,column,value\n0,14,0,1", "row 14, column 0"),
+        ("step,row,column,value\n0,14,0,1", r"line 2 has \[14, 0\], which is outside"),
         ("step,row,column,value\n0.5,1,0,1", "line 2: step must be a whole number"),
-        ("step,cell,value\n0,1,1", "step, row, column and value"),
+        ("step,place,value\n0,1,1", "step, row, column and value"),
     ],
 )
 def test_fit_refuses_a_bad_log(text, message, tmp_path):

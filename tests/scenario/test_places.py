@@ -3,7 +3,7 @@ import pytest
 
 import jaxucb
 from jaxucb.api.field_data import cells_at
-from jaxucb.data.logs import read_log
+from jaxucb.data.logbook import read_log
 from jaxucb.data.sites import load_site, resolve
 from jaxucb.jobs.points import Sites
 from tests.helpers import ocean, on_file, small
@@ -85,7 +85,8 @@ def test_coordinates_lead_back_to_their_cells(coast):
 )
 def test_a_log_in_the_worlds_terms_falls_on_cells_and_steps(coast, tmp_path, text):
     (tmp_path / "log.csv").write_text(text)
-    np.testing.assert_array_equal(read_log(tmp_path / "log.csv", load_site(coast)), [[3, 0], [2, 8], [5, 0], [2, 3]])
+    log = read_log(tmp_path / "log.csv", load_site(coast))
+    np.testing.assert_array_equal([log.steps, log.rows, log.columns, log.values], [[0, 3], [8, 2], [0, 5], [3, 2]])
 
 
 @pytest.mark.parametrize(
@@ -97,8 +98,8 @@ def test_a_log_in_the_worlds_terms_falls_on_cells_and_steps(coast, tmp_path, tex
         ("01/02/2024 12:00,-125,60,1", "line 3: write the time"),
     ],
 )
-def test_a_bad_line_of_a_log_is_named(coast, tmp_path, row, message):
-    (tmp_path / "log.csv").write_text(f"time,lon,lat,value\n2024-01-01 00:00,-125,60,1\n{row}\n")
+def test_a_log_of_mostly_bad_lines_is_refused_by_the_first(coast, tmp_path, row, message):
+    (tmp_path / "log.csv").write_text(f"time,lon,lat,value\n2024-01-01 00:00,-125,60,1\n{row}\n{row}\n")
     with pytest.raises(jaxucb.InputError, match=message):
         jaxucb.fit(tmp_path / "log.csv", coast)
 

@@ -21,6 +21,16 @@ def is_compact_date(text: str) -> bool:
 
 def read_dates(places: Mapping[str, str]) -> dict[str, float]:
     """Seconds since 1970 for each text. `places` says where each stands. The texts share one order of day and month."""
+    found = {}
+    for text, moment in read_moments(places).items():
+        if moment is None:
+            raise _unclear(text, places[text])
+        found[text] = moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
+    return found
+
+
+def read_moments(places: Mapping[str, str]) -> dict[str, datetime.datetime | None]:
+    """As `read_dates`, but a moment has a zone only if its text has, and a text that is no date gives None."""
     parts = {text: match for text in places if (match := _YEAR_LAST.fullmatch(text))}
     day_first, month_first = (any(int(match[group]) > 12 for match in parts.values()) for group in (1, 2))
     found = {}
@@ -28,16 +38,19 @@ def read_dates(places: Mapping[str, str]) -> dict[str, float]:
         spelled = text
         if match := parts.get(text):
             first, second, year, rest = match.groups()
-            clear = day_first != month_first or int(first) == int(second)
+            if day_first == month_first and int(first) != int(second):
+                raise _unclear(text, place)
             month, day = (second, first) if day_first else (first, second)
-            spelled = f"{year}-{month:0>2}-{day:0>2}{rest}" if clear else ""
-        if (moment := _moment(spelled)) is None:
-            raise InputError(
-                f"{place}: write the time {text!r} as 2024-10-28 06:00, since day and month, or time zones, can be "
-                "confused in other forms."
-            )
-        found[text] = moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
+            spelled = f"{year}-{month:0>2}-{day:0>2}{rest}"
+        found[text] = _moment(spelled)
     return found
+
+
+def _unclear(text: str, place: str) -> InputError:
+    return InputError(
+        f"{place}: write the time {text!r} as 2024-10-28 06:00, since day and month, or time zones, can be "
+        "confused in other forms."
+    )
 
 
 def iso_date(text: str, place: str) -> str:

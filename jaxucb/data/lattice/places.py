@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxucb.errors import InputError
 from jaxucb.scenario.places import off_earth, spelled
@@ -53,19 +53,31 @@ class Chart:
 
     def locate(self, x: Numbers, y: Numbers, subject: Callable[[int], str]) -> Float[np.ndarray, "place 2"]:
         """Fractional rows and columns, all on water. An error opens with the `subject` of the place at fault."""
-        for place in np.flatnonzero((np.abs(y) > 90) | (np.abs(x) > 360)).tolist() if self._spherical else ():
-            if problem := off_earth(x[place], y[place]):
-                raise InputError(f"{subject(place)}, but {problem}")
-        found = self._fractions(x, y)
-        inside = np.asarray(((found >= -0.5) & (found <= np.subtract(self.site.shape, 0.5))).all(axis=1))
-        wet = inside.copy()
-        wet[inside] = self.site.water[tuple(self.rounded(found[inside]).T)]
+        found, inside, wet = self.survey(x, y)
         if not wet.all():
             bad = int(wet.argmin())
-            rows, columns = self.site.shape
-            problem = "on land" if inside[bad] else f"outside the grid of {rows} x {columns} cells"
-            raise InputError(f"{subject(bad)}, which is {problem}. The nearest water is {self._water(x[bad], y[bad])}.")
+            raise InputError(f"{subject(bad)}, {self.fault(x[bad], y[bad], inside[bad])}")
         return found
+
+    def survey(
+        self, x: Numbers, y: Numbers
+    ) -> tuple[Float[np.ndarray, "place 2"], Bool[np.ndarray, " place"], Bool[np.ndarray, " place"]]:
+        """Fractional rows and columns, whether each is on the grid, and whether it is on water."""
+        found = self._fractions(x, y)
+        inside = np.asarray(((found >= -0.5) & (found <= np.subtract(self.site.shape, 0.5))).all(axis=1))
+        if self._spherical:
+            inside &= np.array([not off_earth(*place) for place in zip(x.tolist(), y.tolist(), strict=True)], bool)
+        wet = inside.copy()
+        wet[inside] = self.site.water[tuple(self.rounded(found[inside]).T)]
+        return found, inside, wet
+
+    def fault(self, x: float, y: float, inside: bool) -> str:
+        """The end of a sentence about a place that is not on water."""
+        if self._spherical and (problem := off_earth(x, y)):
+            return f"but {problem}"
+        rows, columns = self.site.shape
+        problem = "on land" if inside else f"outside the grid of {rows} x {columns} cells"
+        return f"which is {problem}. The nearest water is {self._water(x, y)}."
 
     def rounded(self, fractions: Float[np.ndarray, "place 2"]) -> Int[np.ndarray, "place 2"]:
         return np.rint(fractions).astype(int).clip(0, np.subtract(self.site.shape, 1))
