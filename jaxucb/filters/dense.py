@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxucb.arrays import RandomKey, Scalar, in_turn, normal, pytree, static, stored
 from jaxucb.filters.base import Boost, Footprint, transition
-from jaxucb.filters.innovation import Evidence, absorb, invert_lower, weigh, weights
+from jaxucb.filters.innovation import Evidence, absorb, deviation, invert_lower, weigh, weights
 from jaxucb.filters.prior import Prior
 from jaxucb.world.sensor import Readings
 from jaxucb.world.stencil import Stencil
@@ -71,7 +71,7 @@ class Dense:
         variance = jnp.diagonal(own.covariance)
         # A variance within rounding of zero is zero. One further below becomes NaN, and stops the run.
         rounding = 64 * jnp.finfo(variance.dtype).eps * self.prior.std**2
-        return jnp.sqrt(jnp.where(variance > -rounding, jnp.maximum(variance, 0), variance))
+        return deviation(jnp.where(variance > -rounding, jnp.maximum(variance, 0), variance))
 
     def tighten(self, own: Moments, bound: Float[Array, " cell"]) -> Moments:
         return own

@@ -115,6 +115,15 @@ def weights(precisions: Float[Array, " slot"]) -> Float[Array, " slot"]:
     return jnp.sqrt(jnp.where(used, precisions, 1)) * used
 
 
+@jax.custom_jvp
+def deviation(variance: Float[Array, " n"]) -> Float[Array, " n"]:
+    """The square root, whose derivative is taken as 0 at 0. One cell of land would otherwise make a gradient NaN."""
+    return jnp.sqrt(variance)
+
+
+deviation.defjvps(lambda change, std, _: change * jnp.where(std > 0, 0.5 / std, 0))
+
+
 def andrews(
     seen: Float[Array, "slot column"],
 ) -> tuple[Float[Array, "slot slot"], Float[Array, "slot column"], Float[Array, "slot column"]]:

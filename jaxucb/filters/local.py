@@ -23,7 +23,7 @@ from jaxucb.arrays import RandomKey, Scalar, Step, in_turn, normal, pytree, real
 from jaxucb.filters.base import Boost, Footprint, transition
 from jaxucb.filters.colouring import Colouring, Factor, spread
 from jaxucb.filters.huddles import huddle
-from jaxucb.filters.innovation import Evidence, andrews, pooled, weigh, weights
+from jaxucb.filters.innovation import Evidence, andrews, deviation, pooled, weigh, weights
 from jaxucb.filters.mixing import Root, add_noise, forget
 from jaxucb.filters.patches import Origins, Patches
 from jaxucb.filters.prior import Prior, WholeKernel
@@ -97,7 +97,7 @@ class Local:
         return self.std_bound(own)[cells]
 
     def std_bound(self, own: Ensemble) -> Float[Array, " state"]:
-        return jnp.sqrt(squared_lengths(own.root))
+        return deviation(squared_lengths(own.root))
 
     def tighten(self, own: Ensemble, bound: Float[Array, " cell"]) -> Ensemble:
         return own

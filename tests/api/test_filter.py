@@ -87,8 +87,8 @@ def assert_gradient(kalman, shape, options, tolerance=1e-6):
     cells, values = scattered(shape)
 
     def loss(values):
-        mean, _, likelihood = filtered(kalman, cells, values)
-        return likelihood.sum() + (mean[-1] ** 2).sum()
+        mean, std, likelihood = filtered(kalman, cells, values)
+        return likelihood.sum() + mean[-1] @ std[-1]
 
     program = jax.jit(jax.value_and_grad(loss), compiler_options=options)
     gradient, direction = np.asarray(program(values)[1]), np.random.default_rng(1).normal(size=shape)
