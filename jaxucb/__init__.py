@@ -11,6 +11,7 @@ from jaxucb.version import __version__
 
 if TYPE_CHECKING:
     from jaxucb.analysis.summary import summarize
+    from jaxucb.api.comparing import compare
     from jaxucb.api.environment import Environment
     from jaxucb.api.figures import plot_regret, plot_sweep
     from jaxucb.api.fit import fit
@@ -38,6 +39,7 @@ __all__ = [
     "Seeker",
     "Situation",
     "__version__",
+    "compare",
     "fit",
     "load_results",
     "load_scenario",
@@ -56,6 +58,7 @@ __all__ = [
 # Loaded on first use, so that help and scenario errors do not wait for JAX.
 _HOMES = {
     "analysis.summary": ["summarize"],
+    "api.comparing": ["compare"],
     "api.environment": ["Environment"],
     "api.figures": ["plot_regret", "plot_sweep"],
     "api.fit": ["fit"],

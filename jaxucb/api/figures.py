@@ -3,31 +3,50 @@
 import os
 
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxucb.analysis.summary import swept_keys, with_all_axes
+from jaxucb.analysis.summary import swept_keys
+from jaxucb.api.comparing import opened
 from jaxucb.errors import InputError
-from jaxucb.plots.regret import regret_figure
-from jaxucb.plots.sweep import sweep_figure
-from jaxucb.storage.results import load_results
+from jaxucb.plots.regret import draw_regret, regret_figure
+from jaxucb.plots.sweep import draw_sweep, sweep_figure
 
 
-def plot_regret(results: xr.Dataset | str | os.PathLike[str]) -> Figure:
-    """Regret over time for each policy, from the results of a run or of one point of a sweep, or from their path."""
-    found = _opened(results, "plot_regret")
+def plot_regret(results: xr.Dataset | str | os.PathLike[str], *, ax: Axes | None = None) -> Figure:
+    """Regret over time for each policy, from the results of a run or of one point of a sweep, or from their path.
+
+    With `ax`, only the cumulative regret of the occupied cells is drawn, on those axes.
+    """
+    found = opened(results, "plot_regret")
     if keys := swept_keys(found):
         point = {key: found[key].values.tolist()[0] for key in keys}
         raise InputError(f"These results are a sweep. Use plot_sweep, or pick a point, as in results.sel({point}).")
-    return regret_figure(found)
+    if ax is None:
+        return regret_figure(found)
+    draw_regret(_checked(ax), found)
+    return _figure_of(ax)
 
 
-def plot_sweep(results: xr.Dataset | str | os.PathLike[str]) -> Figure:
-    """Cumulative regret against the swept keys: curves for one, and heat maps for more."""
-    found = _opened(results, "plot_sweep")
+def plot_sweep(results: xr.Dataset | str | os.PathLike[str], *, ax: Axes | None = None) -> Figure:
+    """Cumulative regret against the swept keys: curves for one, and heat maps for more.
+
+    With `ax`, only that of the occupied cells is drawn, on those axes. They have room for one heat map.
+    """
+    found = opened(results, "plot_sweep")
     if not swept_keys(found):
         raise InputError("These results have no swept key. Use plot_regret.")
-    return sweep_figure(found)
+    if ax is None:
+        return sweep_figure(found)
+    draw_sweep(_checked(ax), found)
+    return _figure_of(ax)
 
 
-def _opened(results: xr.Dataset | str | os.PathLike[str], caller: str) -> xr.Dataset:
-    return with_all_axes(load_results(results) if isinstance(results, str | os.PathLike) else results, caller)
+def _checked(ax: Axes) -> Axes:
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
+    return ax
+
+
+def _figure_of(ax: Axes) -> Figure:
+    return ax.figure.figure  # the first may be a subfigure

@@ -34,6 +34,14 @@ def regret_figure(results: xr.Dataset) -> Figure:
     return figure
 
 
+def draw_regret(axes: Axes, results: xr.Dataset) -> None:
+    """The figure's lower left panel, with a legend of its own."""
+    unit, times, _ = _clock(results)
+    _curves(axes, times, results["regret"].transpose("policy", "trial", "step").astype(float).cumsum("step"))
+    axes.set(xlabel=unit, ylabel="cumulative regret")
+    axes.legend(frameon=False)
+
+
 def _clock(results: xr.Dataset) -> tuple[str, Float[np.ndarray, " step"], float]:
     """The label of the time axis, each step's place on it, and a step's length. Without a clock it counts steps."""
     steps, seconds = results["step"].values, np.unique(results.coords.get("step_seconds", np.nan))

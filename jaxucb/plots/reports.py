@@ -12,6 +12,7 @@ from jaxucb.plots.regret import regret_figure
 from jaxucb.plots.style import FORMATS, save_figure
 from jaxucb.plots.sweep import sweep_figure
 from jaxucb.storage.checkpoints import REPORTS
+from jaxucb.storage.latex import save_summary
 from jaxucb.storage.reports import is_ours, save_table
 
 
@@ -26,13 +27,16 @@ def report_tables(results: xr.Dataset) -> dict[str, pd.DataFrame]:
 
 
 def draw_report(results: xr.Dataset, folder: Path, format: str | None) -> list[str]:
-    """In that format, and in any other that we drew it in before. Gives the names of the files."""
+    """In that format and any other that we used before. tex is the summary as a table. Gives the files' names."""
     name, draw = ("sweep", sweep_figure) if swept_keys(results) else ("regret", regret_figure)
     paths = [path for end in FORMATS if is_ours(path := folder / f"{name}.{end}") or end == format]
     if paths:
         figure = draw(results)
         for path in paths:
             save_figure(figure, path)
+    if is_ours(table := folder / "summary.tex") or format == "tex":
+        save_summary(summarize(results), table)
+        paths.append(table)
     return [path.name for path in paths]
 
 

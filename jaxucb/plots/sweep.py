@@ -1,11 +1,13 @@
 """Cumulative regret against the swept keys."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
@@ -13,6 +15,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from jaxucb.analysis.summary import interval, swept_keys, total
 from jaxucb.analysis.verdicts import SEED, Verdict, is_setting, verdicts
+from jaxucb.errors import InputError
 from jaxucb.plots.scales import Scale, scale_of
 from jaxucb.plots.style import colour, line_style, literal, new_figure, policy_title
 
@@ -26,7 +29,7 @@ _WIDTH = 300  # of a panel of curves in points, roughly
 def sweep_figure(results: xr.Dataset) -> Figure:
     """Curves with intervals for one key. For more, a heat map of the first two at each value of the rest."""
     keys = swept_keys(results)
-    scales = [scale_of(key, results[key].values, named=key == SEED) for key in keys[:2]]
+    scales = _scales(results)
     if len(keys) > 1:
         return _heat_maps(results, keys, *scales)
     figure = new_figure(11, 4.4)
@@ -42,6 +45,24 @@ def sweep_figure(results: xr.Dataset) -> Figure:
     )
     figure.supxlabel(note, fontsize="small", color="0.35")
     return figure
+
+
+def draw_sweep(axes: Axes, results: xr.Dataset) -> None:
+    """The figure's first panel, with a legend or a colour bar of its own."""
+    keys, scales = swept_keys(results), _scales(results)
+    if len(keys) == 1:
+        _curves(axes, total(results), scales[0])
+        axes.set_ylabel(_SCORINGS["regret"])
+        axes.legend(frameon=False)
+    elif many := {key: results[key].values.tolist()[:1] for key in ("policy", *keys[2:]) if results.sizes[key] > 1}:
+        raise InputError(f"One Axes holds one heat map. Pick it first, as in results.sel({many}).")
+    else:
+        mesh, _ = _shade([axes], results, keys, *scales)
+        axes.figure.colorbar(mesh, ax=axes, label=_SCORINGS["regret"])
+
+
+def _scales(results: xr.Dataset) -> list[Scale]:
+    return [scale_of(key, results[key].values, named=key == SEED) for key in swept_keys(results)[:2]]
 
 
 def _curves(axes: Axes, totals: xr.DataArray, scale: Scale) -> None:
@@ -72,15 +93,28 @@ def _curves(axes: Axes, totals: xr.DataArray, scale: Scale) -> None:
 
 
 def _heat_maps(results: xr.Dataset, keys: list[str], across: Scale, up: Scale) -> Figure:
+    panels = math.prod(results.sizes[key] for key in ("policy", *keys[2:]))
+    count, columns = min(panels, _MOST_PANELS), min(panels, 3)
+    rows = -(-count // columns)
+    figure = new_figure(5.2 * columns + 1.4, 4.2 * rows + 0.4)
+    shown = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    mesh, note = _shade(shown, results, keys, across, up)
+    figure.colorbar(mesh, ax=shown, label=_SCORINGS["regret"], aspect=25 * rows)
+    if panels > count:
+        note += f"\nThe first {count} of {panels} panels. summary.csv has every value."
+    figure.supxlabel(note, fontsize="small", color="0.35")
+    return figure
+
+
+def _shade(shown: list[Axes], results: xr.Dataset, keys: list[str], across: Scale, up: Scale) -> tuple[QuadMesh, str]:
+    """The first heat maps, on those axes. Gives the last of them, and a note that explains their labels."""
     (means, margins), others, found = interval(total(results)), ["policy", *keys[2:]], verdicts(results)
-    panels = list(itertools.product(*(results[key].values.tolist() for key in others)))
-    shown, columns = panels[:_MOST_PANELS], min(len(panels), 3)
-    rows, low, high = -(-len(shown) // columns), means.min().item(), means.max().item()
+    panels = itertools.product(*(results[key].values.tolist() for key in others))
+    low, high = means.min().item(), means.max().item()
     shades = (LogNorm if 0 < 10 * low < high else Normalize)(low, high)  # one for all panels, so that they compare
     digits = significant_digits(means.values, margins.values)
-    figure = new_figure(5.2 * columns + 1.4, 4.2 * rows + 0.4)
-    for index, values in enumerate(shown):
-        axes, panel = figure.add_subplot(rows, columns, index + 1), dict(zip(others, values, strict=True))
+    for axes, values in zip(shown, panels, strict=False):
+        panel = dict(zip(others, values, strict=True))
         mean = means.sel(panel).transpose(up.key, across.key).isel({up.key: up.order, across.key: across.order})
         across.apply(axes, "x")
         up.apply(axes, "y")
@@ -89,7 +123,6 @@ def _heat_maps(results: xr.Dataset, keys: list[str], across: Scale, up: Scale) -
             _label_cells(axes, mean, digits, across, up, shades, [one for one in found if one.best], panel)
         rest = (f"{literal(key)} = {literal(value)}" for key, value in zip(others[1:], values[1:], strict=True))
         axes.set_title(", ".join([policy_title(values[0]), *rest]))
-    figure.colorbar(mesh, ax=figure.axes, label=_SCORINGS["regret"], aspect=25 * rows)
     note = f"Means are rounded to {digits} significant digits."
     if any(one.best for one in found):
         conditions = ", ".join(map(literal, found[0].condition))
@@ -97,10 +130,7 @@ def _heat_maps(results: xr.Dataset, keys: list[str], across: Scale, up: Scale) -
             f"\nBoxed: the best{f' for each {conditions}' if conditions else ''}. Starred: statistically tied with it."
         )
         note += "\nSeeds are pooled for those marks." * (SEED in keys)
-    if len(panels) > len(shown):
-        note += f"\nThe first {len(shown)} of {len(panels)} panels. summary.csv has every value."
-    figure.supxlabel(note, fontsize="small", color="0.35")
-    return figure
+    return mesh, note
 
 
 def _label_cells(

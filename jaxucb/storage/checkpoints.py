@@ -28,7 +28,7 @@ FORMAT_VERSION = 2
 REPORTS = ("summary.csv", "paired.csv", "best.csv", "regret.png", "sweep.png")
 # Everything that a job may leave, so that none of it is mistaken for the next job's.
 _PRODUCTS = (results.NAME, *REPORTS, "animation.gif", "snapshots.png")
-_VECTOR_FIGURES = ("regret.pdf", "regret.svg", "sweep.pdf", "sweep.svg")  # names that users give their own, too
+_SIGNED = ("regret.pdf", "regret.svg", "sweep.pdf", "sweep.svg", "summary.tex")  # names that users give their own, too
 _OUTDATED = ".outdated"
 OWN_NAMES = ("job.json", *_PRODUCTS)
 
@@ -137,7 +137,7 @@ class Folder:
             self._chunks.rmdir()
 
     def _clear(self) -> None:
-        for name in (*_PRODUCTS, *(name for name in _VECTOR_FIGURES if is_ours(self.path / name))):
+        for name in (*_PRODUCTS, *(name for name in _SIGNED if is_ours(self.path / name))):
             (self.path / name).unlink(missing_ok=True)
         self._drop_chunks()
         self._manifest.unlink(missing_ok=True)
@@ -175,7 +175,7 @@ class Folder:
 
 
 def has_reports(folder: Path) -> bool:
-    return any((folder / name).exists() for name in (*REPORTS, *_VECTOR_FIGURES))
+    return any((folder / name).exists() for name in (*REPORTS, *_SIGNED))
 
 
 def mark_outdated(folder: Path) -> None:
