@@ -2,6 +2,7 @@
 
 import difflib
 import numbers
+import sys
 from collections.abc import Iterable
 
 UNDER_JAX = (
@@ -16,6 +17,15 @@ class InputError(ValueError):
 
 class NumericalError(ArithmeticError):
     """A trial went non-finite. The message names the trial, the step and the remedy."""
+
+
+def traced(*values: object) -> bool:
+    """Whether JAX has yet to compute any of these. That needs no import: without JAX, nothing is traced."""
+    jax = sys.modules.get("jax")
+    try:
+        return jax is not None and any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+    except (ValueError, RecursionError):  # a container that JAX cannot walk, such as a dict with keys of several types
+        return False
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:

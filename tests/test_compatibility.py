@@ -34,8 +34,9 @@ SIGNATURES = {
     "fit": "(log, scenario='paper', *, progress=False)",
     "read_log": "(log, scenario='paper')",
     "summarize": "(results)",
-    "plot_regret": "(results)",
-    "plot_sweep": "(results)",
+    "compare": "(results, baseline=None)",
+    "plot_regret": "(results, *, ax=None)",
+    "plot_sweep": "(results, *, ax=None)",
     "load_results": "(path)",
     "transition_matrix": "(scenario, k)",
     "prior_covariance": "(scenario)",
@@ -102,7 +103,7 @@ def test_the_public_api_is_pinned():
 
 def test_the_fields_of_answers_are_pinned():
     assert Observation._fields == ("mean", "std", "positions", "step", "cells", "values")
-    assert set(Tuned.__annotations__) == {"scenario", "values", "results"}
+    assert set(Tuned.__annotations__) == {"scenario", "values", "results", "history"}
     assert set(Fitted.__annotations__) == {"scenario", "values", "relative_errors", "log_likelihood", "converged"}
     regrets = [f"{when}_{what}" for when in ("cumulative", "final") for what in ("regret", "declared_regret")]
     measures = [*regrets, "sources_tracked", "first_detection", "distance"]

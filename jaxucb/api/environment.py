@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from jaxucb.api.stepping import cell_indices, numbers, past_the_files, prepare
 from jaxucb.arrays import RandomKey, Scalar, Step, is_key, real, whole
 from jaxucb.data.sites import load_site, resolve
-from jaxucb.engine.transformations import pure, traced
+from jaxucb.engine.transformations import pure
 from jaxucb.episode.algorithm import State, episode_step, init_episode
 from jaxucb.episode.scoring import Fault, Record
 from jaxucb.episode.setup import Setup
 from jaxucb.episode.team import per_belief
-from jaxucb.errors import InputError, NumericalError
+from jaxucb.errors import InputError, NumericalError, traced
 from jaxucb.policies.steered import Steered
 from jaxucb.scenario import Scenario, ScenarioLike, load_scenario
 

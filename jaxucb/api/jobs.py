@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from jaxucb.engine.transformations import refuse_transformed
 from jaxucb.jobs.job import run_job
 from jaxucb.jobs.points import sweep_axes
 from jaxucb.policies import PolicyLike
@@ -31,6 +32,7 @@ def run(
     repeated call continues from them, and the result is stored as results.nc. `force` replaces another job
     there. `max_memory` is bytes or text such as "4GB". `device` is "cpu" or "gpu".
     """
+    refuse_transformed("run")
     return run_job(scenario, [], policies, record, out, force, max_memory, device, progress, _refresh)
 
 
@@ -51,6 +53,7 @@ def sweep(
 
     Besides numbers, `beta` may hold "theory" for that schedule.
     """
+    refuse_transformed("sweep", beta, [*over.values()] if isinstance(over, Mapping) else None)
     return run_job(
         scenario, sweep_axes(beta, over), policies, record, out, force, max_memory, device, progress, _refresh
     )

@@ -12,11 +12,11 @@ from jaxucb.api.stepping import cell_indices, numbers, past_the_files, prepare, 
 from jaxucb.arrays import Scalar, Step, real
 from jaxucb.data.sites import load_site, resolve
 from jaxucb.engine.runtime import numerics
-from jaxucb.engine.transformations import pure, traced
+from jaxucb.engine.transformations import pure
 from jaxucb.episode.gathering import learn_anywhere
 from jaxucb.episode.setup import Setup, build_setup
 from jaxucb.episode.team import Team, init_team, per_belief
-from jaxucb.errors import InputError, NumericalError
+from jaxucb.errors import InputError, NumericalError, traced
 from jaxucb.policies.steered import Steered
 from jaxucb.scenario import Scenario, ScenarioLike, limits, load_scenario
 from jaxucb.scenario.rules import unresolved_noise

@@ -11,10 +11,10 @@ from jaxtyping import Array, Float
 
 from jaxucb.arrays import whole
 from jaxucb.engine.planning import Point, filter_notes, plan
-from jaxucb.engine.transformations import pure, traced
+from jaxucb.engine.transformations import pure
 from jaxucb.episode.setup import Setup
 from jaxucb.episode.team import Team, per_belief
-from jaxucb.errors import InputError
+from jaxucb.errors import InputError, traced
 from jaxucb.scenario import Scenario, load_scenario
 from jaxucb.world.site import Site
 

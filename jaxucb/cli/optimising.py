@@ -36,6 +36,7 @@ def tune(
     path = vacant(out, "tuned.toml", force or (unfinished / "search/job.json").exists())
     from jaxucb.analysis.summary import paired
     from jaxucb.cli.output import print_table
+    from jaxucb.policies.options import spell_shape
     from jaxucb.storage.reports import save_table
 
     how: dict[str, Any] = {"iterations": iterations, "pairs": pairs, "max_memory": max_memory, "device": device}
@@ -46,7 +47,7 @@ def tune(
     save_table(summary, path.with_name("tuned.csv"))
     shutil.rmtree(unfinished)
     for name, value in tuned.values.items():
-        print(f"{name} = {value:.4g}")
+        print(f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {spell_shape(value.shape)}")
     print_table(summary, f"On {loaded.run.trials} trials of seed {loaded.run.seed}, which tuning never saw:")
     print_table(paired(tuned.results, "setting"), "Paired difference:")
     print(f"\nWrote {path}")

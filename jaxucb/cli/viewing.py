@@ -15,14 +15,14 @@ from jaxucb.scenario.loading import PATH_KEYS, Results
 
 def plot(
     folder: Annotated[Path, Argument(metavar="DIR", help="A folder with results.nc.")],
-    format: Annotated[str, Option(metavar="png|pdf|svg", help="Of the figure.")] = "png",
+    format: Annotated[str, Option(metavar="png|pdf|svg|tex", help="Of the figure. tex is a LaTeX table.")] = "png",
 ) -> None:
     """Redraw the figure and tables from stored results."""
     from jaxucb.cli.output import report
     from jaxucb.plots.style import FORMATS
 
-    if (ending := format.lower().lstrip(".")) not in FORMATS:
-        raise InputError(f"--format must be one of {', '.join(FORMATS)}, not {format}.")
+    if (ending := format.lower().lstrip(".")) not in (formats := (*FORMATS, "tex")):
+        raise InputError(f"--format must be one of {', '.join(formats)}, not {format}.")
     report(jaxucb.load_results(folder), folder if folder.is_dir() else folder.parent, ending)
 
 
@@ -60,7 +60,7 @@ def animate(
 
     # A stored job's options may be those of its other policies, and have been checked.
     checked = {} if results is None else jaxucb.load_scenario(results).policy.options
-    typed = [name for name, value in loaded.policy.options.items() if checked.get(name) != value]
+    typed = {name: value for name, value in loaded.policy.options.items() if checked.get(name) != value}
     check_options(typed, [find_policy(policy or "ducb").policy])
     if results is not None:
         _warn_if_revised(results, loaded, policy or "ducb", scenario)

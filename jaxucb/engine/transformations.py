@@ -9,17 +9,15 @@ import jax
 from jaxucb.arrays import stored
 from jaxucb.engine.runtime import jit, numerics, one_blas_thread
 from jaxucb.engine.sealing import sealed
-from jaxucb.errors import UNDER_JAX, InputError
+from jaxucb.errors import UNDER_JAX, InputError, traced
 
-
-def traced(*values: Any) -> bool:
-    """Whether any of these has no value yet."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+_probe = jax.custom_jvp(lambda: 0.0)  # staged like any operation, but run without starting a back end
+_probe.defjvp(lambda *_: (0.0, 0.0))
 
 
 def transformed(*values: Any) -> bool:
     """Whether work on `values` would be traced. Inside `jit` or `scan` all work is."""
-    return traced(values, jax.device_put(0))
+    return traced(values, _probe())
 
 
 def refuse_transformed(what: str, *values: Any) -> None:

@@ -57,9 +57,8 @@ def run_job(
         raise InputError("A job on several hosts needs `out`, a folder that they all share.")
     legacy = 0 if path is None or force else legacy_in(path)
     points = make_points(scenario, axes, len(policies), legacy)
-    check_options(
-        {name for point in points for name in point.scenario.policy.options}, [one.policy for one in policies]
-    )
+    for options in dict.fromkeys(point.scenario.policy.options for point in points):
+        check_options(options, [one.policy for one in policies])
     tell(point_notes(points), progress)
     request = Request(scenario, axes, points, policies, level, devices, budget, {"record": level}, legacy)
     folder = Folder(path, request) if path else None

@@ -15,7 +15,14 @@ _RATE = 0.15, 0.03
 
 
 def minimise(
-    regrets: Regrets, start: Vector, low: Vector, high: Vector, iterations: int, pairs: int, seed: int
+    regrets: Regrets,
+    start: Vector,
+    low: Vector,
+    high: Vector,
+    iterations: int,
+    pairs: int,
+    seed: int,
+    bracketed: bool = True,
 ) -> Vector:
     """`regrets(round, points)` runs each column of `points` on one trial, with new trials every round.
 
@@ -23,10 +30,13 @@ def minimise(
     is smooth, and the difference within an antithetic pair estimates that average's gradient.
 
     Below a threshold of beta the team never leaves the first source, and regret is flat. No gradient leads
-    off that plateau, so the descent starts from the best of a coarse bracket of the first parameter.
+    off that plateau, so the descent starts from the best of a coarse bracket of the first parameter, if it is
+    `bracketed`.
     """
-    bracket = (start + np.outer(BRACKET, np.eye(len(start))[0])).clip(low, high)
-    path = [bracket[regrets(0, np.repeat(bracket[:, None], pairs, axis=1)).mean(axis=1).argmin()]]
+    path = [start]
+    if bracketed:
+        bracket = (start + np.outer(BRACKET, np.arange(len(start)) == 0)).clip(low, high)
+        path = [bracket[regrets(0, np.repeat(bracket[:, None], pairs, axis=1)).mean(axis=1).argmin()]]
 
     random, adam = np.random.default_rng(seed), optax.scale_by_adam(b1=0.5, b2=0.8)
     state = adam.init(start)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
-from jaxucb.errors import InputError, nearest
+from jaxucb.errors import UNDER_JAX, InputError, nearest, traced
 from jaxucb.policies.adasearch import AdaSearch, StoppingAdaSearch
 from jaxucb.policies.base import Policy
 from jaxucb.policies.batch_ucb import BatchUCB
@@ -74,6 +74,8 @@ def find_policy(given: PolicyLike | NamedPolicy) -> NamedPolicy:
         raise InputError(f"Cannot make a policy from {given}: {error}. Give an instance.") from error
     if not callable(getattr(policy, "step", None)):
         raise InputError(f"{given!r} is not a policy: it has no method step(memory, belief, situation).")
+    if traced(*getattr(policy, "__dict__", {}).values()):
+        raise InputError(UNDER_JAX.format("A policy"))
     return NamedPolicy(str(getattr(policy, "name", type(policy).__name__)), policy)
 
 

@@ -26,7 +26,7 @@ class Situation:
     arrived: Bool[Array, " agent"]  # who measured at their goal. Under a speed limit that can take several steps
     prior_std: Scalar
     length_scale: Scalar  # of the prior
-    options: dict[str, Scalar]  # those that the policy declares
+    options: dict[str, Array]  # those that the policy declares
     raster: Raster
     _sensor: Sensor
     _motion: Motion
@@ -87,8 +87,8 @@ class Policy(Protocol):
     """Two pure JAX functions, written for one trial.
 
     Targets are a set that the engine shares out among the agents. A policy with the attribute
-    `steers = True` instead sends agent i to target i. `options` maps the names of its own numbers to their
-    defaults, and `uses_beta = False` tells `tune` to leave beta alone.
+    `steers = True` instead sends agent i to target i. `options` maps the names of its own numbers and arrays to
+    their defaults, and `uses_beta = False` tells `tune` to leave beta alone.
     """
 
     def init(self, situation: Situation) -> Any:

@@ -12,8 +12,12 @@ import jax.numpy as jnp
 from jaxucb.errors import InputError
 from jaxucb.policies.base import Decision, Policy, Situation
 from jaxucb.policies.belief import Belief
+from jaxucb.policies.guarding import guarded
 
-BAD_TARGET = "A target of -1 is what Belief.top gives for too few allowed cells or a beta that is not finite."
+BAD_TARGET = (
+    "A target of -1 comes from scores that are all NaN, or from Belief.top with too few allowed cells or a beta that "
+    "is not finite."
+)
 _PACKAGE = Path(__file__).parent.parent
 _TRACED = (
     jax.errors.ConcretizationTypeError,
@@ -32,6 +36,12 @@ def first_memory(policy: Policy, situation: Situation) -> Any:
 
 
 def checked_step(policy: Policy, memory: Any, belief: Belief, situation: Situation) -> Decision:
+    if type(policy).__module__.startswith("jaxucb."):  # `selection` does the same for those
+        return _step(policy, memory, belief, situation)
+    return guarded(lambda: _step(policy, memory, belief, situation), len(belief.mean))
+
+
+def _step(policy: Policy, memory: Any, belief: Belief, situation: Situation) -> Decision:
     with _explained():
         decision = policy.step(memory, belief, situation)
     if not isinstance(decision, Decision):
@@ -53,7 +63,9 @@ def _explained() -> Iterator[None]:
             written = [frame for frame in outside if "-packages" not in frame.filename] or outside  # not installed
             frame = [frame for frame in written if frame.filename == written[0].filename][-1]
             cause = f"{type(error).__name__}: {''.join(str(error).splitlines()[:1])}"
-            if isinstance(error, _TRACED):
+            if isinstance(error, InputError):
+                cause = str(error)
+            elif isinstance(error, _TRACED):
                 cause = "A policy is traced, so its arrays have no values yet. Use jax.numpy, and jnp.where for `if`."
             place = f"{frame.filename}, line {frame.lineno}" + (f"\n    {frame.line}" if frame.line else "")
             raise InputError(f"The policy failed in {place}\n{cause}") from error

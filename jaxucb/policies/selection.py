@@ -45,7 +45,8 @@ def best_of_each(
 def best_cells(
     score: Float[Array, " cell"], count: int, allowed: Bool[Array, " cell"], places: Places, separation: Scalar | None
 ) -> Int[Array, " count"]:
-    """The top cells. With a separation they are taken greedily, which may miss the best set."""
+    """The top cells, or -1 for a NaN. With a separation they are taken greedily, which may miss the best set."""
     if separation is None:
-        return top_k(jnp.where(allowed, score, -jnp.inf), count)[1]
+        scores, cells = top_k(jnp.where(allowed, score, -jnp.inf), count)
+        return jnp.where(jnp.isnan(scores), -1, cells)
     return best_of_each(jnp.broadcast_to(score, (count, len(score))), allowed, places, separation)

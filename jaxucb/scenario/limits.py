@@ -14,6 +14,7 @@ TUNING_ITERATIONS = 10_000
 SUBSTEPS = 1000
 NETWORKED_AGENTS = 128
 SCENARIO_BYTES = 2**20
+OPTION_VALUES = 10_000  # so that a saved scenario stays within those
 TABLE_BYTES = 2**26
 MATRIX_VALUES = 4_000_000  # of a matrix that is written as text
 SLICE_CELLS = 25_000_000  # of one array that is read from a file at once

@@ -11,7 +11,7 @@ from typing import Any, Protocol, get_args
 import tomli_w
 from pydantic import ValidationError
 
-from jaxucb.errors import InputError, check_format, nearest
+from jaxucb.errors import UNDER_JAX, InputError, check_format, nearest, traced
 from jaxucb.scenario import limits
 from jaxucb.scenario.rules import conflicts
 from jaxucb.scenario.settings import Scenario
@@ -65,7 +65,10 @@ def load_scenario(source: ScenarioLike = "paper", overrides: Mapping[str, Any] |
         raise InputError(f"{source} is neither a file nor a built-in scenario ({', '.join(BUILT_IN)}).")
     else:
         values = _anchor(_read(Path(source)), Path(source).parent)
-    return _validate({**values, **_anchor(_flatten(overrides or {}), Path())})
+    changes = _flatten(overrides or {})
+    if unknown := [key for key, value in changes.items() if traced(value)]:
+        raise InputError(UNDER_JAX.format(f"The scenario key {unknown[0]}"))
+    return _validate({**values, **_anchor(changes, Path())})
 
 
 def is_empty(source: str) -> bool:

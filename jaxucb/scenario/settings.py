@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field, model_validator
 
 from jaxucb.scenario import limits
+from jaxucb.scenario.options import EXPECTED, OptionTable
 from jaxucb.scenario.places import FORMS
 from jaxucb.scenario.values import (
     Finite,
@@ -167,9 +168,7 @@ class Policy(Section):
     separation: Number = number(0.0, 0, limits.SIDE)
     assignment: Annotated[Literal["rank", "jacobi"], Plain] = "rank"
     max_iterations: Count = count(1000, 1, 1_000_000)
-    options: Annotated[dict[str, Annotated[Finite, Plain]], AfterValidator(Table)] = setting(
-        Table(), "a finite number for each option, as in { cost = 0.2 }"
-    )
+    options: OptionTable = setting(Table(), EXPECTED)
 
 
 class Scan(Section):

@@ -1,10 +1,13 @@
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax import lax
 
 import jaxucb
 from jaxucb import Decision
 from jaxucb.policies.ducb import DUCB
+from jaxucb.policies.guarding import guarded
 from tests.helpers import small
 
 CELLS = [0, 1, 2]
@@ -24,6 +27,7 @@ class Written:
     [
         (Written(lambda m, b, s: Decision([0, 1, 154])), "off the grid or on land at step 0"),
         (Written(lambda m, b, s: Decision(b.top(3, 1, jnp.arange(154) == 7)[0])), "at step 0.*too few allowed"),
+        (Written(lambda m, b, s: Decision(lax.top_k(b.ranked(b.mean / 0), 3)[1])), "at step 0.*all NaN"),
         (Written(lambda m, b, s: Decision([0, 1])), "3 integer cell indices"),
         (Written(lambda m, b, s: Decision(jnp.zeros(3))), "3 integer cell indices"),
         (Written(lambda m, b, s: Decision(b.top(3, 1))), "returns a pair"),
@@ -43,6 +47,33 @@ class Written:
 def test_a_faulty_policy_is_told_why(policy, message):
     with pytest.raises(jaxucb.InputError, match=message):
         jaxucb.run(small(), policy)
+
+
+@pytest.mark.parametrize(
+    "choose",
+    [
+        lambda scores: lax.top_k(scores, 3)[1],
+        lambda scores: jnp.argsort(-scores)[:3],
+        lambda scores: jnp.stack([scores] * 3).argmax(axis=1),
+        lambda scores: lax.map(lambda shift: jnp.argmin(shift - scores), jnp.arange(3.0)),
+        lambda scores: lax.cond(scores[0] > 0, lambda: jnp.arange(3), lambda: jnp.argsort(scores)[-3:]),
+        lambda scores: jax.random.categorical(jax.random.key(0), scores, shape=(3,)),
+    ],
+)
+def test_no_cell_is_chosen_from_scores_that_are_all_nan(choose):
+    scores = np.stack([np.full(9, np.nan), np.where(np.arange(9) < 4, -np.inf, np.nan), np.arange(9.0), np.arange(9.0)])
+    scores[3, 2] = np.nan
+    found = jax.jit(jax.vmap(lambda scores: guarded(lambda: choose(scores), 9)))(scores)
+    assert (found[:2] == -1).all()
+    np.testing.assert_array_equal(found[2:], jax.jit(jax.vmap(choose))(scores)[2:])
+
+
+def test_a_policy_may_discard_what_it_chose_from_nan():
+    def step(memory, belief, situation):
+        best = lax.top_k(belief.mean / belief.mean.max(), 3)[1]
+        return Decision(jnp.where(situation.step == 0, jnp.array(CELLS), best))
+
+    assert jaxucb.run(small(), Written(step))["position"].values[0, 0, 0].tolist() == CELLS
 
 
 def test_a_memory_may_change_its_width():
