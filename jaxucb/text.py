@@ -3,6 +3,7 @@
 import codecs
 import glob
 import os
+import re
 from pathlib import Path
 
 from jaxucb.errors import InputError
@@ -41,11 +42,12 @@ def existing_file(path: str | Path, max_bytes: float = float("inf")) -> Path:
     return path
 
 
-def read_text(path: str | Path, max_bytes: int, *, fallback: str | None = None) -> str:
+def read_text(path: str | Path, max_bytes: int, *, fallback: str | None = None, torn: bool = False) -> str:
     """The file's text with Unix line ends.
 
     `fallback` is the code page to assume for bytes that are not Unicode. Give one only where a wrong
-    guess cannot change a result.
+    guess cannot change a result. A `torn` file may hold the zeros that a loss of power leaves. They spoil the
+    line that they cut.
     """
     data = existing_file(path, max_bytes).read_bytes()
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
@@ -58,6 +60,8 @@ def read_text(path: str | Path, max_bytes: int, *, fallback: str | None = None) 
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(f"{path}, line {line}: not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
         text = data.decode(fallback, errors="replace")
+    if torn:
+        text = re.sub(r"\0+", "\ufffd", re.sub(r"(?<=[\r\n])\0+", "", text))
     if "\0" in text:
         raise InputError(f"{path} is not a text file.")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

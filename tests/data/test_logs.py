@@ -126,9 +126,21 @@ def test_a_last_line_that_is_cut_within_its_value_is_set_aside(read):
     assert read(HEADER, *[FIRST] * 5, SECOND, end="").aside == read(HEADER, *[FIRST] * 5, SECOND[:-2]).aside == ()
 
 
+def test_the_zeros_that_a_loss_of_power_leaves_spoil_only_the_line_that_they_cut(read):
+    log = read(HEADER, FIRST, "\0" * 9 + SECOND, SECOND[:-2] + "\0" * 99, end="")
+    assert_expected(log)
+    assert log.aside == ((4, "the value is not a number"),)
+
+
 def test_a_remark_may_run_over_lines_but_swallows_no_row(read):
     assert_expected(read(f"{HEADER},remark", f'{FIRST},"calm,', 'some weed"', SECOND))
     assert_expected(read(f"{HEADER},remark", f'{FIRST},"calm', f'{SECOND},a 2" hose'))
+
+
+def test_a_mark_that_could_separate_thousands_gets_a_note(read):
+    assert "1.900 is read as 1.9" in read("step;row;column;value", "0;1;1;1.900", "1;1;1;950").notes[0]
+    assert not read("step;row;column;value", "0;1;1;1.900", "1;1;1;0.950").notes
+    assert read(HEADER, f'{FIRST[:-4]}"1,900.5"', f"{SECOND[:-4]}2 150").values.tolist() == [1900.5, 2150]
 
 
 def test_flags_and_doubtful_zones_get_a_note(read):
@@ -151,6 +163,7 @@ def test_flags_and_doubtful_zones_get_a_note(read):
         (("local time,lon,lat,value", FIRST), "'local' is not clear"),
         ((HEADER, "45292.04,-125,60,1"), "neither dates nor Unix times"),
         ((HEADER, '2024-01-01,-125,60,"1,900"'), "ambiguous"),
+        (("date,hour,lon,lat,value", "2024-01-01,6,-125,60,1"), "time of day under hour"),
         ((HEADER,), "no rows"),
     ],
 )

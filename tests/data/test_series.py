@@ -127,7 +127,7 @@ def test_files_that_a_run_does_not_need_cost_no_memory(tmp_path):
 
 def test_a_run_without_files_loads_none_of_the_readers_libraries():
     code = (
-        "import sys, jaxucb, jaxucb.data.logs, jaxucb.data.sites as sites; sites.load_site(jaxucb.load_scenario());"
+        "import sys, jaxucb, jaxucb.data.logbook, jaxucb.data.sites as sites; sites.load_site(jaxucb.load_scenario());"
         "print({'xarray', 'pandas', 'pyproj', 'pint', 'cftime', 'netCDF4'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

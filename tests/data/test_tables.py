@@ -6,7 +6,7 @@ import pytest
 import jaxucb
 from jaxucb.data.conventions.files import Files
 from jaxucb.data.conventions.velocities import open_velocities
-from jaxucb.data.logs import read_log
+from jaxucb.data.logbook import read_log
 from jaxucb.data.sites import load_site
 from tests.helpers import ocean, on_file, small
 
@@ -115,7 +115,8 @@ def test_a_mask_that_could_mean_either_is_not_guessed(tmp_path):
 @pytest.mark.parametrize("way", as_saved(TABLE))
 def test_a_log_reads_the_same_however_it_was_saved(way, tmp_path):
     (tmp_path / "log.csv").write_bytes(as_saved("step,row,column,value\n3,1,2,-0.5\n0,4,5,\n1.0,0,0,2\n")[way])
-    np.testing.assert_array_equal(read_log(tmp_path / "log.csv"), [[3, 1], [1, 0], [2, 0], [-0.5, 2]])
+    log = read_log(tmp_path / "log.csv", load_site(small()))
+    np.testing.assert_array_equal([log.steps, log.rows, log.columns, log.values], [[1, 3], [0, 1], [0, 2], [2, -0.5]])
 
 
 @pytest.mark.parametrize(
@@ -136,7 +137,7 @@ def test_no_row_of_a_matrix_is_dropped_or_invented(text, message, tmp_path):
 @pytest.mark.parametrize("units", ["", "-,-,-,-,-\n", "s,cell,cell,ppm,1\n"])
 def test_a_row_of_units_is_skipped_but_a_row_of_ones_is_not(units, tmp_path):
     (tmp_path / "log.csv").write_text(f"step,row,column,value,robot\n{units}1,1,1,1,a\n2,0,0,5,b\n")
-    assert read_log(tmp_path / "log.csv").values.tolist() == [1, 5]
+    assert read_log(tmp_path / "log.csv", load_site(small())).values.tolist() == [1, 5]
 
 
 def test_absent_lines_and_sentinels_are_land_and_bathymetry_is_no_axis(tmp_path):

@@ -58,9 +58,9 @@ class Sheet:
         return cells if any(cells) else []
 
 
-def read_sheet(path: Path) -> Sheet:
+def read_sheet(path: Path, *, torn: bool = False) -> Sheet:
     # Numbers and the usual column names are ASCII, so a wrong code page can spoil only a title or a unit.
-    lines = read_text(path, limits.TABLE_BYTES, fallback="cp1252").translate(_TIDY).split("\n")
+    lines = read_text(path, limits.TABLE_BYTES, fallback="cp1252", torn=torn).translate(_TIDY).split("\n")
     if hint := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE):
         return Sheet(path, ["", *lines[1:]], hint[1])
     sample = [re.sub(r'"[^"]*"', "_", line).strip(" ") for line in lines[-200:] if line.strip()]

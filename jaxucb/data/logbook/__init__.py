@@ -124,7 +124,7 @@ def read_log(log: LogLike, site: Site, *, spare: int | None = None) -> Log:
         *(rows.name, site, steps[kept].astype(int), places[kept], values[kept], seconds[kept], agents, noise[kept]),
         timed=when == "time",
         unit=rows.titles[column].unit or str(getattr(log, "attrs", {}).get("unit", "")),
-        notes=(*notes, *_flag_notes(rows, column)),
+        notes=(*notes, *cells.doubts(column), *_flag_notes(rows, column)),
         aside=tuple(sorted(rows.aside.items())),
     )
 
@@ -173,6 +173,8 @@ def _refuse_if_mostly_bad(rows: Rows, spare: int | None, detail: str, site: Site
         ((reason, _),) = collections.Counter(bad.values()).most_common(1)
         line = next(line for line in bad if bad[line] == reason)
         first = f"{rows.name}, {rows.word} {line}: {reason}{f', {site.start or 0}' if reason == _EARLY else ''}."
+        if line in rows.lines:
+            first += f" It reads {', '.join(rows.cells[rows.lines.index(line)])[:120]!r}."
         cause = detail if detail and reason.startswith("the place") else f"{first} {_REMEDIES.get(reason, '')}".strip()
         raise InputError(f"{cause} In all, {len(bad)} of {len(bad) + good} readings cannot be used. {_account(rows)}")
     if not good and spare is None:

@@ -16,6 +16,7 @@ _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?")
 _THOUSANDS = re.compile(
     r"[-+]?[1-9]\d{0,2}(?:([ '\u2019])\d{3}(?:\1\d{3})*(?:[.,]\d+)?|([.,])\d{3}(?:\2\d{3})*(?!\2)[.,]\d+)"
 )
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NINES = [float("9" * whole + "." + "9" * decimals) for whole in range(2, 10) for decimals in range(5)]
 # 99 and 999 are likely readings. The others are the ends of 16 bits, and ICARTT's marks for a sensor's limits.
 _MARKS = np.sort([*(-n for n in _NINES), *(n for n in _NINES if n >= 9999), -32768, -32767, 32767, 65535, -7777, -8888])
@@ -70,6 +71,19 @@ class Cells:
         )
         unsigned = [not re.search("[nsew]", text, re.IGNORECASE) or is_plain(text) for text in texts]
         return np.where(unsigned, -np.abs(found), found) if _REVERSED.search(unit) else found
+
+    def doubts(self, index: int) -> list[str]:
+        """A note, if this column's 1.900 could be 1900 where such files are written, and no number says otherwise."""
+        rows = self._rows
+        for mark in {",": "", ";": "."}.get(rows.sheet.delimiter, ","):
+            marked = [(i, cell) for row in rows.cells for i, cell in enumerate(row) if mark in cell and is_plain(cell)]
+            if marked and all(i == index and _GROUPED.fullmatch(cell) for i, cell in marked):
+                example = marked[0][1]
+                return [
+                    f"{rows.name}: {example} is read as {float(example.replace(',', '.')):g}. If it means "
+                    f"{example.replace(mark, '')}, save the log without thousands separators."
+                ]
+        return []
 
     def _number(self, cell: str, line: int) -> float:
         if not is_plain(cell):

@@ -14,6 +14,7 @@ _ROLES = {
         *(rf"local {_CLOCK}|{_CLOCK} local", "date( utc)?"),
     ),
     "date": ("date( utc| local)?",),
+    "hour": ("hours?|hr|hh ?mm( ?ss)?|clock|time of day",),
     "row": ("row",),
     "column": ("column", "col"),
     "lon": ("lon", "longitude", "long", "lng", "(gps )?(lon|longitude|long|lng)( deg| degrees| dd)?"),

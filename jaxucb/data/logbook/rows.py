@@ -88,7 +88,7 @@ def read_rows(log: Any) -> Rows:
 
 
 def _from_file(path: Path) -> Rows:
-    sheet, top, titles = _header(read_sheet(path))
+    sheet, top, titles = _header(read_sheet(path, torn=True))
     rows = Rows(str(path), "line", sheet, titles)
     records, units = list(_records(sheet, top, len(titles))), None
     if records and not any(re.search(r"^\W*\d", cell) and cell != "1" for cell in records[0][1]):

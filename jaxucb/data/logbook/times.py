@@ -52,6 +52,8 @@ def read_seconds(rows: Rows, cells: Cells, start: str | None, notes: list[str]) 
         if least <= typical * tick < most:
             return numbers * tick - _origin(rows, start)
     if size and not unix:
+        if rows.find("date") not in (None, index):
+            notes.append(f"{rows.name}: {title.text} is counted from the start, and the column of dates is not read.")
         return numbers * size
     raise InputError(
         f"{rows.name} has times such as {given[0][:40]}, which are neither dates nor Unix times. If they count from "
@@ -72,6 +74,10 @@ def _dates(rows: Rows, index: int, notes: list[str]) -> Column:
         assert date is not None
         pairs = zip(rows.column(date), texts, strict=True)
         texts = [f"{day} {time}" if _HOUR.match(time) else time for day, time in pairs]
+    elif (hour := rows.find("hour")) is not None and not any(":" in text for text in texts):
+        raise InputError(
+            f"{rows.name} has the time of day under {rows.titles[hour].text}. Name it time, and write it as 06:00."
+        )
     kept = np.flatnonzero(rows.kept()).tolist()
     moments = read_moments({texts[row]: rows.where(row) for row in reversed(kept)})
     zones, found = _zones(rows, index, notes), np.full(len(texts), math.nan)
