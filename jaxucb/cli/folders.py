@@ -12,7 +12,8 @@ from jaxucb.scenario import Scenario, to_toml
 
 def default_folder(command: str, scenario: Scenario, *choices: object) -> Path:
     """The same job gets the same folder, so repeating a command resumes it."""
-    return Path("out", f"{command}-{hashlib.sha256(repr((to_toml(scenario), choices)).encode()).hexdigest()[:8]}")
+    text = to_toml(scenario).replace('keep_out = ""\n', "")  # a zone that is not there does not move the folder
+    return Path("out", f"{command}-{hashlib.sha256(repr((text, choices)).encode()).hexdigest()[:8]}")
 
 
 def vacant(folder: Path, name: str, force: bool) -> Path:

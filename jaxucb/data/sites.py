@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -30,6 +31,10 @@ def load_site(scenario: Scenario, legacy: int = 0) -> Site:
         seconds = _read(load_scenario(scenario, {"run.steps": 1}), legacy).step_seconds if step == "auto" else step
         scenario = in_cells(scenario, Scale(step=seconds), ["run.steps"], {"flow.step_seconds": seconds or "auto"})
     site = _read(scenario, legacy)
+    if scenario.team.keep_out:
+        from jaxucb.data.zones import with_zone  # slow to import, and few runs need it
+
+        site = with_zone(site, Path(scenario.team.keep_out))
     if isinstance(report := value_of(scenario, "prior.mean"), Mapping):
         variance = _from_the_truth(scenario, site).get("prior.variance", scenario.prior_variance)
         site = replace(site, prior_mean=reported_field(site, report, math.sqrt(variance)))
@@ -37,7 +42,7 @@ def load_site(scenario: Scenario, legacy: int = 0) -> Site:
 
 
 def _read(scenario: Scenario, legacy: int) -> Site:
-    if files_of(scenario) or scenario.grid.shape == "auto":
+    if files_of(scenario).keys() - {"team.keep_out"} or scenario.grid.shape == "auto":
         from jaxucb.data.assembly import read_site  # the readers' libraries are slow to import
         from jaxucb.data.legacy.readers import site_as_before
         from jaxucb.data.reader import Reader
@@ -118,7 +123,7 @@ def _from_the_truth(scenario: Scenario, site: Site) -> dict[str, float]:
 def site_key(scenario: Scenario) -> object:
     """Equal for scenarios that have the same site."""
     keys = "flow.kind", *FLOW_FILE_KEYS, "sources.path", "sources.variable", "run.steps"
-    keys += "truth.path", "truth.variable", "prior.mean_variable"
+    keys += "truth.path", "truth.variable", "prior.mean_variable", "team.keep_out"
     if isinstance(value_of(scenario, "prior.mean"), Mapping):
         keys += "prior.mean", "prior.variance"
     return scenario.grid, files_of(scenario).get("prior.mean"), *(value_of(scenario, key) for key in keys)

@@ -120,6 +120,8 @@ class Collector:
         if all(np.array_equal([one.water, one.x, one.y], [site.water, site.x, site.y], True) for one in others):
             for name, values in (("water", site.water), ("x", site.x), ("y", site.y)):
                 results.coords[name] = ("cell", values.ravel(), {} if name == "water" else {"units": site.units})
+            if site.keep_out and all(np.array_equal(one.passable, site.passable) for one in others):
+                results.coords["keep_out"] = ("cell", site.keep_out.closed.ravel())
             if site.geographic and all(np.array_equal(one.geographic or (), site.geographic, True) for one in others):
                 results.coords["longitude"] = ("cell", site.geographic[0].ravel(), {"units": "degrees_east"})
                 results.coords["latitude"] = ("cell", site.geographic[1].ravel(), {"units": "degrees_north"})

@@ -176,4 +176,6 @@ def data_digest(sites: Iterable[Site]) -> str:
                 size = float(np.nanmax(np.abs(array))) or 1
                 digest.update(np.round(np.nan_to_num(array) / size * 4093).astype("<i2").tobytes())
                 digest.update(f"{size:.4e}".encode())
+        if site.keep_out:
+            digest.update(b"keep out" + site.keep_out.closed.tobytes())
     return digest.hexdigest()[:16]

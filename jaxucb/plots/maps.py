@@ -1,4 +1,4 @@
-"""Fields drawn in a site's own coordinates, with land and flow arrows."""
+"""Fields drawn in a site's own coordinates, with land, keep-out zones and flow arrows."""
 
 import dataclasses
 
@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
+from matplotlib.collections import PolyCollection, QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.quiver import Quiver
 from scipy.ndimage import distance_transform_edt
@@ -14,10 +14,11 @@ from scipy.ndimage import distance_transform_edt
 from jaxucb.data.conventions.geometry import EARTH_RADIUS, on_sphere
 from jaxucb.plots.style import literal, new_figure
 from jaxucb.scenario.units import metres
-from jaxucb.world.site import Site
+from jaxucb.world.site import Site, Zone
 
 Plane = Float[np.ndarray, "row column"]
 _LAND = "#c9bfa5"
+_ZONE = "#ff7f0e"
 _ARROWS = 16  # along the longer side
 
 
@@ -70,11 +71,24 @@ class Map:
         x, y = np.moveaxis(points + np.einsum("rcij,rcj->rci", steps, sides), -1, 0)
         palette = colormaps[colours].with_extremes(bad=_LAND)
         mesh = axes.pcolormesh(x, y, self.masked(values), cmap=palette, vmin=low, vmax=high)
+        if self.site.keep_out:
+            self._hatch(axes, self.site.keep_out, np.stack([x, y], axis=-1))
         axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), aspect=self._stretch)
         whole = self.site.units == "cells"
         axes.locator_params(nbins=4, integer=whole, min_n_ticks=1 if whole else 2)
         axes.tick_params(labelsize="small")
         return mesh
+
+    def _hatch(self, axes: Axes, zone: Zone, corners: Float[np.ndarray, "row+1 column+1 2"]) -> None:
+        """The cells that are closed, and the polygons that close them."""
+        cells = np.stack([corners[:-1, :-1], corners[:-1, 1:], corners[1:, 1:], corners[1:, :-1]], axis=2)
+        closed = list(cells[zone.closed & self.site.water])
+        style = {"facecolor": "none", "edgecolor": _ZONE, "linewidth": 0, "hatch": "////"}
+        axes.add_collection(PolyCollection(closed, label="keep out", **style))  # type: ignore[arg-type]
+        row, column = np.rint(np.nan_to_num(zone.outline)).astype(int).clip(0, np.subtract(self.site.shape, 1)).T
+        offsets = zone.outline[:, ::-1] - np.stack([column, row], axis=1)
+        line = self._points[row, column] + np.einsum("nij,nj->ni", self._steps[row, column], offsets)
+        axes.plot(*line.T, color=_ZONE, linewidth=1)
 
     def label(self, axes: Axes, *, x: bool = True, y: bool = True) -> None:
         units = self.site.units

@@ -50,8 +50,8 @@ class Situation:
 
     @property
     def max_speed(self) -> Scalar | None:
-        """In cells a step. None where agents teleport."""
-        return self._motion.max_speed
+        """In cells a step. None where there is no limit."""
+        return None if self._motion.unlimited else self._motion.max_speed
 
     @property
     def coordinates(self) -> Int[Array, "cell 2"]:
@@ -59,7 +59,7 @@ class Situation:
         return self._sensor.grid.coordinates(self._sensor.grid.cells)
 
     def distances(self, origins: Int[Array, " n"]) -> Float[Array, "n cell"]:
-        """How far an agent must travel from each origin to each cell. Under a speed limit, ways go round land."""
+        """How far an agent must travel from each origin to each cell. Unless agents teleport, ways go round land."""
         origins = jnp.asarray(origins)
         return self._motion.charted(origins).distance(origins[:, None], self._sensor.grid.cells[None])
 

@@ -31,7 +31,7 @@ BUILT_IN: dict[str, dict[str, Any]] = {
 FIELDS = {
     f"{section}.{name}": field for section, table in Scenario() for name, field in type(table).model_fields.items()
 }
-PATH_KEYS = ("grid.mask", "flow.path", "flow.v_path", "sources.path", "truth.path", "prior.mean")
+PATH_KEYS = ("grid.mask", "flow.path", "flow.v_path", "sources.path", "truth.path", "prior.mean", "team.keep_out")
 TABLE_KEYS = ("flow.select", "policy.options")  # whose entries are keys too, such as flow.select.month
 
 

@@ -131,6 +131,7 @@ class Team(Section):
     max_speed: Number = setting(math.inf, "a number above 0, or inf", gt=0)
     start: Annotated[Pairs, Plain] = setting((), f"a list with one place per agent, as {FORMS}")
     dropout: Number = number(0.0, 0, 1)
+    keep_out: Text = setting("", "the path of a GeoJSON file of polygons")
 
 
 class Prior(Section):

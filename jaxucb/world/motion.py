@@ -1,4 +1,4 @@
-"""How far an agent can get in one step, around land."""
+"""How far an agent can get in one step, around land and keep-out zones."""
 
 import dataclasses
 import functools
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxucb.arrays import Scalar, pytree, real, static, whole
@@ -30,13 +31,15 @@ class Leg(NamedTuple):
 
 @pytree
 class Motion:
-    grid: Grid
+    grid: Grid  # on which a keep-out zone is land
     navigable: Bool[Array, " cell"]
     start: Int[Array, " agent"] | None
     max_speed: Scalar | None  # None: agents teleport, as in the paper
     round_land: bool = static()  # whether ways can be longer than a straight line
+    unlimited: bool = static()  # whether `max_speed` is infinite. Agents do not teleport over a zone
     origins: Int[Array, " origin"] | None = None  # of the rows of `routes`. None: every cell has one
     routes: Float[Array, "origin cell"] | None = None  # lengths of the shortest ways by water
+    closed: Bool[Array, " cell"] | None = None  # what the straight line from one position to the next must not touch
 
     def charted(self, *origins: Int[Array, "..."]) -> "Motion":
         """This motion, ready to give `distance` from any of those cells."""
@@ -61,7 +64,26 @@ class Motion:
         cells = self.grid.cells[None]
         within_reach = self.distance(positions[:, None], cells) <= self.max_speed
         remaining = jnp.where(within_reach, self.distance(goals[:, None], cells), jnp.inf)
+        if self.closed is not None:
+            remaining = jax.vmap(self._unobstructed)(positions, remaining)
         return jnp.argmin(remaining, axis=1).astype(jnp.int32)
+
+    def _unobstructed(self, origin: Int[Array, ""], remaining: Float[Array, " cell"]) -> Float[Array, " cell"]:
+        """`remaining`, whose least lies in plain view. Each round rules out all that one closed cell hides."""
+        assert self.closed is not None
+        closed = self.closed
+        places = self.grid.coordinates(self.grid.cells) - self.grid.coordinates(origin)[None]
+
+        def obstacles(remaining: Array) -> Array:
+            return _touches(places[jnp.argmin(remaining)][None], places) & closed & jnp.isfinite(remaining.min())
+
+        def rule_out(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            remaining, in_the_way = carry
+            nearest = jnp.argmin(jnp.where(in_the_way, jnp.abs(places).sum(axis=1), self.grid.size))
+            remaining = jnp.where(_touches(places, places[nearest][None]), jnp.inf, remaining)
+            return remaining, obstacles(remaining)
+
+        return lax.while_loop(lambda carry: carry[1].any(), rule_out, (remaining, obstacles(remaining)))[0]
 
     def centred(self, agents: int) -> Float[Array, "agent 2"] | None:
         """The offsets of agents that have just been put down."""
@@ -72,6 +94,12 @@ class Motion:
     ) -> Leg:
         reached = self.move(positions, goals)
         return Leg(reached, None, self.distance(positions, reached))
+
+
+def _touches(ends: Int[Array, "#n 2"], cells: Int[Array, "#n 2"]) -> Bool[Array, " n"]:
+    """Whether the line from the centre of cell [0, 0] to that of an end meets a cell, if only at a corner."""
+    between = (cells * (cells - ends) <= 0).all(axis=1)
+    return between & (2 * jnp.abs(cells[:, 0] * ends[:, 1] - cells[:, 1] * ends[:, 0]) <= jnp.abs(ends).sum(axis=1))
 
 
 @pytree
@@ -121,33 +149,39 @@ class SlowMotion(Motion):
 
 @functools.lru_cache(maxsize=1)
 def _all_routes(site: Site, precision: str) -> Float[Array, "cell cell"]:
-    return jax.jit(distances_by_water)(site.water, np.arange(site.water.size, dtype=np.int32))
+    return jax.jit(distances_by_water)(site.passable, np.arange(site.water.size, dtype=np.int32))
 
 
 def build_motion(scenario: Scenario, site: Site, grid: Grid, tabulate: bool) -> Motion:
     """With `tabulate`, a small grid's routes are all found now, and not on each step."""
-    team, navigable, routes = scenario.team, site.water, None
-    limited = math.isfinite(team.max_speed)
-    if round_land := limited and not site.water.all():
+    team, zone, navigable, routes = scenario.team, site.keep_out, site.passable, None
+    limited = math.isfinite(team.max_speed) or zone is not None
+    for row, column in team.start:
+        if zone and zone.closed[row, column]:
+            raise InputError(f"team.start has [{row}, {column}], a cell that team.keep_out covers in whole or in part.")
+    if round_land := limited and navigable.any() and not navigable.all():
         import scipy.ndimage  # slow to import, and few runs need it
 
         # Agents that cannot jump stay in one body of water: the one they start in, or else the largest.
-        bodies, _ = scipy.ndimage.label(site.water)
-        home = bodies[team.start[0]] if team.start else np.bincount(bodies[site.water]).argmax()
-        navigable = site.water & (bodies == home)
+        bodies, _ = scipy.ndimage.label(navigable)
+        home = bodies[team.start[0]] if team.start else np.bincount(bodies[navigable]).argmax()
+        navigable = navigable & (bodies == home)
         if tabulate and grid.size <= _TABULATED_CELLS:
             routes = _all_routes(site, scenario.run.precision)
+    barred, beside = (" or by team.keep_out", " outside team.keep_out") if zone else ("", "")
     for row, column in team.start:
         if not navigable[row, column]:
-            raise InputError(f"team.start has [{row}, {column}], which is land or cut off by land.")
+            raise InputError(f"team.start has [{row}, {column}], which is land or cut off by land{barred}.")
     if navigable.sum() < team.agents:
-        raise InputError(f"team.agents = {team.agents} is more than the {navigable.sum()} cells of water.")
+        raise InputError(f"team.agents = {team.agents} is more than the {navigable.sum()} cells of water{beside}.")
     start = [row * site.shape[1] + column for row, column in team.start]
     return (SlowMotion if team.max_speed < 1 else Motion)(
-        grid,
+        Grid(jnp.asarray(site.passable)) if zone else grid,
         jnp.asarray(navigable.ravel()),
         whole(start) if start else None,
         real(team.max_speed) if limited else None,
-        round_land,
+        bool(round_land),
+        unlimited=limited and math.isinf(team.max_speed),
         routes=routes,
+        closed=jnp.asarray(zone.closed.ravel()) if zone else None,
     )

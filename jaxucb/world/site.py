@@ -27,6 +27,14 @@ class Recording:
 
 
 @dataclass(frozen=True, eq=False)
+class Zone:
+    """Where no agent may go. The field there is like any other."""
+
+    closed: Bool[np.ndarray, "row column"]
+    outline: Float[np.ndarray, "point 2"]  # in fractional rows and columns, with NaN where the line breaks
+
+
+@dataclass(frozen=True, eq=False)
 class Site:
     """The lattice of one scenario. `x` and `y` are the cell centres in the file's own coordinates."""
 
@@ -44,10 +52,16 @@ class Site:
     start: str | None = None  # the ISO date and time of step 0, in UTC and in the files' calendar
     # True longitude, from -180 to 180, and latitude.
     geographic: tuple[Float[np.ndarray, "row column"], Float[np.ndarray, "row column"]] | None = None
+    keep_out: Zone | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.water.shape[0], self.water.shape[1]
+
+    @property
+    def passable(self) -> Bool[np.ndarray, "row column"]:
+        """The water that is open to agents."""
+        return self.water if self.keep_out is None else self.water & ~self.keep_out.closed
 
 
 def clock_time(start: str | None, seconds: float) -> datetime.datetime | None:
