@@ -59,7 +59,7 @@ def outlined(folder, shape, value=",1", key="grid__mask"):
 @pytest.mark.parametrize("value", [",1", ",0", ""])
 @pytest.mark.parametrize("shape", POLYGONS)
 def test_the_corners_of_a_polygon_are_no_mask(shape, value, tmp_path):
-    with pytest.raises(jaxucb.InputError, match="polygon"):
+    with pytest.raises(jaxucb.InputError, match=r"[Rr]asterise (a|the|its) polygon"):
         load_site(outlined(tmp_path, shape, value))
 
 
@@ -67,7 +67,7 @@ def test_nor_are_they_a_field_and_shapes_are_named(tmp_path):
     (tmp_path / "p.geojson").write_text('{"type": "Polygon"}')
     scenario = outlined(tmp_path, "diamond", key="prior__mean")
     for one in (scenario, jaxucb.load_scenario("paper", {"grid.mask": tmp_path / "p.geojson"})):
-        with pytest.raises(jaxucb.InputError, match="polygon"):
+        with pytest.raises(jaxucb.InputError, match=r"[Rr]asterise (a|the|its) polygon"):
             load_site(one)
 
 
