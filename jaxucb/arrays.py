@@ -2,7 +2,6 @@
 
 import dataclasses
 import enum
-import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast, dataclass_transform
 
@@ -48,16 +47,15 @@ def stored(arrays: T) -> T:
 
 
 def squared_lengths(rows: Float[Array, "n width"]) -> Float[Array, " n"]:
-    """On a CPU, XLA adds blocks of columns several times as fast as it sums along a row."""
+    """On a CPU, XLA adds halves and multiplies by ones several times as fast as it sums along a row."""
 
-    width = rows.shape[1]
-    blocks = max(count for count in range(1, 18) if width % count == 0 and (count == 1 or width >= 16 * count))
+    def by_halves(rows: Array) -> Array:
+        squares = rows * rows
+        while squares.shape[1] > 16 and squares.shape[1] % 2 == 0:
+            squares = jnp.add(*jnp.split(squares, 2, axis=1))
+        return stored(squares) @ jnp.ones(squares.shape[1])
 
-    def by_blocks(rows: Array) -> Array:
-        squares = functools.reduce(jnp.add, (block * block for block in jnp.split(rows, blocks, axis=1)))
-        return stored(squares) @ jnp.ones(width // blocks)
-
-    return jax.lax.platform_dependent(rows, cpu=by_blocks, default=lambda rows: (rows * rows).sum(axis=1))
+    return jax.lax.platform_dependent(rows, cpu=by_halves, default=lambda rows: (rows * rows).sum(axis=1))
 
 
 def top_k(scores: Float[Array, "*n cell"], count: int) -> tuple[Float[Array, "*n count"], Int[Array, "*n count"]]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from jaxtyping import Array, Int
 
-from jaxucb.arrays import RandomKey, Step
+from jaxucb.arrays import RandomKey, Step, stored
 from jaxucb.episode.scene import Scene, scene_of
 from jaxucb.episode.scoring import Record, details, score, traffic
 from jaxucb.episode.setup import Setup
@@ -42,11 +42,13 @@ def team_step(
     # Step 1: measure.
     readings = setup.sensor.measure(scene.field, team.positions, noise)
 
-    # Step 2: run the Kalman consensus filter.
-    wiser, lesson = learn(setup, team, setup.sensor.clusters(readings), step, key, passage)
+    # Scoring reads the belief first, or XLA would keep a copy of it through the update.
+    record = score(setup, scene, team, choice) | details(setup, level, scene, team, readings)
+    record, team = stored((record, team))
 
-    record = score(setup, scene, team, choice) | traffic(setup, choice, lesson.messages)
-    return wiser, record | details(setup, level, scene, team, readings)
+    # Step 2: run the Kalman consensus filter.
+    team, lesson = learn(setup, team, setup.sensor.clusters(readings), step, key, passage)
+    return team, record | traffic(setup, choice, lesson.messages)
 
 
 def episode_step(
