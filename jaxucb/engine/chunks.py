@@ -14,7 +14,7 @@ from jaxucb.episode.setup import Setup
 
 # Lanes on a device. Each width is a program of its own, so there are few. Wider chunks spread the cost of what lanes
 # share, and narrower ones lose less work to an interruption.
-_WIDTHS = {"cpu": (1, 2, 5, 10, 15), "gpu": (1, 8, 32, 128, 512, 1024)}
+_WIDTHS = {"cpu": (1, 2, 5, 10, 15, 30), "gpu": (1, 8, 32, 128, 512, 1024)}
 # Costs, over that of one lane's team.
 _BASIS, _STENCILS, _TRUTH = 2.1, 0.25, 0.1
 _LEAST_PER_THREAD = 2

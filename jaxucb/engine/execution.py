@@ -1,5 +1,6 @@
 """Running the chunks of a plan."""
 
+import dataclasses
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -13,7 +14,8 @@ from jaxucb.engine.runtime import numerics, one_blas_thread
 from jaxucb.episode.scoring import Fault
 from jaxucb.episode.segments import LONGEST_SEGMENT, goes_lane_by_lane, is_small
 from jaxucb.errors import InputError, NumericalError
-from jaxucb.policies import NamedPolicy
+from jaxucb.filters.squared import squared
+from jaxucb.policies import BUILT_IN, NamedPolicy
 from jaxucb.policies.checking import BAD_TARGET
 
 Records = dict[str, np.ndarray]  # each shaped (lane, step, ...)
@@ -27,13 +29,17 @@ def _segment(group: Group) -> int:
     """
     common, own, _ = group.setup.filter.footprint()
     numbers = common + group.width * own
-    return LONGEST_SEGMENT if numbers < 5e6 or goes_lane_by_lane(group.setup) else 5 if numbers < 2e8 else 1
+    return LONGEST_SEGMENT if numbers < 8e6 or goes_lane_by_lane(group.setup) else 5 if numbers < 2e8 else 1
 
 
 def signature_of(group: Group, policy: NamedPolicy, level: str, devices: Sequence[jax.Device]) -> Signature:
     leaves = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in group.inputs(group.lanes[:1]))
-    small = is_small(group.setup)
-    return Signature(policy, level, group.tree, leaves, group.batched, _segment(group), small, tuple(devices))
+    setup, small = group.setup, is_small(group.setup)
+    # Draws from the belief need the root, and a user's policy may make some.
+    if group.may_square and policy in BUILT_IN.values() and policy.name != "thompson":
+        setup = dataclasses.replace(setup, filter=squared(setup.filter))
+    tree = jax.tree.structure((setup, 0))
+    return Signature(policy, level, tree, leaves, group.batched, _segment(group), small, tuple(devices))
 
 
 def program_for(group: Group, policy: NamedPolicy, level: str, devices: Sequence[jax.Device]) -> Program:

@@ -13,6 +13,7 @@ from jaxucb.engine.runtime import numerics
 from jaxucb.episode.setup import Setup, build_setup
 from jaxucb.errors import InputError
 from jaxucb.filters import choose_filter, filter_note
+from jaxucb.filters.squared import may_square
 from jaxucb.scenario import Scenario, load_scenario
 from jaxucb.world.site import Site
 
@@ -40,6 +41,7 @@ class Group:
     tree: Any
     leaves: list[Any]
     needs: memory.Needs
+    may_square: bool  # whether a run may keep a covariance in place of its root
     changes: dict[int, dict[int, Any]] = field(default_factory=dict)
     lanes: list[Lane] = field(default_factory=list)
     demoted: bool = False
@@ -114,7 +116,8 @@ def plan(
             group.demoted = True
         # Lanes with different flows or priors would each need their own basis, which costs more than
         # batching saves. They go to different chunks of one compiled program.
-        key = scenario.grid, scenario.flow, scenario.prior, scenario.run.steps, group.demoted, group.structure
+        form = group.demoted, group.may_square, group.structure
+        key = scenario.grid, scenario.flow, scenario.prior, scenario.run.steps, form
         if key not in groups:
             _require_room(group, episodes, devices, budget)  # now, not after thousands more points
         groups.setdefault(key, group).add(number, group.leaves, trials)
@@ -137,7 +140,8 @@ def _group_of_one(scenario: Scenario, site: Site, level: str, device: jax.Device
     with numerics(scenario.run.precision, device):
         setup = build_setup(scenario, site, sequential=device.platform == "cpu")
     kind, needs = choose_filter(scenario, setup.filter.prior), memory.needs(setup, level, scenario.run.steps)
-    return Group(scenario, kind, jax.tree.structure((setup, 0)), jax.tree.leaves(setup), needs)
+    safe = kind == "subspace" and may_square(scenario, site, len(setup.sensor.offsets))
+    return Group(scenario, kind, jax.tree.structure((setup, 0)), jax.tree.leaves(setup), needs, safe)
 
 
 def _require_room(group: Group, episodes: int, devices: Sequence[jax.Device], budget: int) -> None:

@@ -1,10 +1,10 @@
-"""Andrews' square-root update, which keeps S S^T positive semi-definite whatever the rounding.
+"""The measurement update of the subspace filter's r x r matrix, where a D-UCB step spends most of its time.
 
-With F = V^-1/2 H B S and L L^T = F F^T + I, the new root is S - S F^T L^-T (L + I)^-1 F.
-This is where a D-UCB step spends most of its time.
+With R = V^-1/2 H B for the readings, it has two forms.
 """
 
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -13,13 +13,18 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxucb.arrays import stored
-from jaxucb.filters.innovation import andrews
+from jaxucb.filters.innovation import andrews, invert_lower
 
-Root = Float[Array, "rank rank"]
+Matrix = Float[Array, "rank rank"]
+Basis = Float[Array, "state rank"]
+Rows = Float[Array, "slot rank"]
+# L^-1 for the scaled innovation's covariance L L^T, and the factors of the change, of which the first is the gain.
+Parts = tuple[Float[Array, "slot slot"], Float[Array, "rank slot"], Rows]
+Form = Callable[[Matrix, Rows], Parts]
 
 
 class Seen(NamedTuple):
-    """Merged readings, with the used slots first. The root depends on neither of the last two fields."""
+    """Merged readings, with the used slots first. The matrix depends on neither of the last two fields."""
 
     cells: Int[Array, " slot"]
     weight: Float[Array, " slot"]  # V^-1/2
@@ -33,32 +38,54 @@ class Learned(NamedTuple):
     surprise: Float[Array, " slot"]
 
 
-def downdate(root: Root, basis: Float[Array, "state rank"], seen: Seen, sequential: bool) -> tuple[Root, Learned]:
-    return (_in_turn if sequential else _at_once)(root, basis, seen)
+def of_root(root: Matrix, rows: Rows) -> Parts:
+    """Andrews' S - S F^T L^-T (L + I)^-1 F for F = R S. No rounding can make S S^T indefinite."""
+    whitener, towards, away = andrews(_times(rows, root))
+    return whitener, root @ towards.T, away
 
 
-def _at_once(root: Root, basis: Float[Array, "state rank"], seen: Seen) -> tuple[Root, Learned]:
-    """Under `vmap`, trials that share a path share one root."""
-    change, learned = _factors(root, basis, seen)
-    return root - change, learned
+def of_covariance(covariance: Matrix, rows: Rows) -> Parts:
+    """P - U^T U for U = L^-1 R P, which passes over the matrix twice where a root takes three times."""
+    cross = _times(rows, covariance)
+    whitener = stored(invert_lower(lax.linalg.cholesky(cross @ rows.T + jnp.eye(len(rows)), symmetrize_input=False)))
+    explained = stored(whitener @ cross)
+    return whitener, stored(explained.T), explained
 
 
-def _factors(root: Root, basis: Float[Array, "state rank"], seen: Seen) -> tuple[Root, Learned]:
+def _times(rows: Rows, matrix: Matrix) -> Rows:
+    """On a CPU, XLA multiplies up to about 48 rows at a higher rate than more."""
+
+    def by_parts(rows: Array, matrix: Array) -> Array:
+        return jnp.concatenate([stored(part) @ matrix for part in jnp.array_split(rows, -(-len(rows) // 48))])
+
+    return lax.platform_dependent(rows, matrix, cpu=by_parts, default=jnp.matmul)
+
+
+def downdate(form: Form, matrix: Matrix, basis: Basis, seen: Seen, sequential: bool) -> tuple[Matrix, Learned]:
+    return _in_turn(form)(matrix, basis, seen) if sequential else _at_once(form, matrix, basis, seen)
+
+
+def _at_once(form: Form, matrix: Matrix, basis: Basis, seen: Seen) -> tuple[Matrix, Learned]:
+    """Under `vmap`, trials that share a path share one matrix."""
+    change, learned = _change(form, matrix, basis, seen)
+    return matrix - change, learned
+
+
+def _change(form: Form, matrix: Matrix, basis: Basis, seen: Seen) -> tuple[Matrix, Learned]:
     rows = stored(seen.weight[:, None] * basis[seen.cells])
-    whitener, towards, away = andrews(rows @ root)
-    gain, surprise = root @ towards.T, whitener @ (seen.weight * seen.values - rows @ seen.coefficients)
+    whitener, gain, away = form(matrix, rows)
+    surprise = whitener @ (seen.weight * seen.values - rows @ seen.coefficients)
     return gain @ away, Learned(gain @ surprise, whitener, surprise)
 
 
-def _factors_of_used(root: Root, basis: Float[Array, "state rank"], seen: Seen) -> tuple[Root, Learned]:
-    """`_factors` on the leading slots only. The discs of a parked team overlap, which leaves half unused."""
+def _change_by_used(form: Form, matrix: Matrix, basis: Basis, seen: Seen) -> tuple[Matrix, Learned]:
+    """`_change` by the leading slots only. The discs of a parked team overlap, which leaves half unused."""
     slots = len(seen.cells)
     sizes = [-(-slots * quarters // 4) for quarters in ((2, 3, 4) if slots >= 32 else (4,))]
 
-    def leading(size: int) -> tuple[Root, Learned]:
-        change, (shift, whitener, surprise) = _factors(
-            root, basis, Seen._make([*(part[:size] for part in seen[:3]), seen.coefficients])
-        )
+    def leading(size: int) -> tuple[Matrix, Learned]:
+        used = Seen._make([*(part[:size] for part in seen[:3]), seen.coefficients])
+        change, (shift, whitener, surprise) = _change(form, matrix, basis, used)
         return change, Learned(
             shift, jnp.eye(slots).at[:size, :size].set(whitener), jnp.pad(surprise, (0, slots - size))
         )
@@ -67,24 +94,29 @@ def _factors_of_used(root: Root, basis: Float[Array, "state rank"], seen: Seen) 
     return lax.switch(choice, [functools.partial(leading, size) for size in sizes])
 
 
-@jax.custom_batching.custom_vmap
-def _in_turn(root: Root, basis: Float[Array, "state rank"], seen: Seen) -> tuple[Root, Learned]:
-    change, learned = _factors_of_used(root, basis, seen)
-    return root - change, learned
+@functools.cache
+def _in_turn(form: Form) -> Callable[[Matrix, Basis, Seen], tuple[Matrix, Learned]]:
+    """Like `arrays.in_turn`, but each matrix is overwritten where it lies."""
 
+    @jax.custom_batching.custom_vmap
+    def update(matrix: Matrix, basis: Basis, seen: Seen) -> tuple[Matrix, Learned]:
+        change, learned = _change_by_used(form, matrix, basis, seen)
+        return matrix - change, learned
 
-@_in_turn.def_vmap
-def _(size: int, batched: list[Any], root: Array, basis: Array, seen: Seen) -> tuple[Any, Any]:
-    """Like `arrays.in_turn`, but each root is overwritten where it lies."""
-    if not any(jax.tree.leaves(batched)[:-2]):
-        axes = jax.tree.map(lambda flag: 0 if flag else None, batched)
-        shared = jax.vmap(_at_once, axes, (None, Learned(0, None, 0)))(root, basis, seen)  # type: ignore[arg-type]
-        return shared, (False, Learned(True, False, True))  # type: ignore[arg-type]
+    @update.def_vmap
+    def _(size: int, batched: list[Any], matrix: Array, basis: Array, seen: Seen) -> tuple[Any, Any]:
+        if not any(jax.tree.leaves(batched)[:-2]):
+            axes = jax.tree.map(lambda flag: 0 if flag else None, batched)
+            shared = jax.vmap(functools.partial(_at_once, form), axes, (None, Learned(0, None, 0)))  # type: ignore[arg-type]
+            return shared(matrix, basis, seen), (False, Learned(True, False, True))  # type: ignore[arg-type]
 
-    def one(roots: Array, lane: Array) -> tuple[Array, Learned]:
-        own = jax.tree.map(lambda flag, part: part[lane] if flag else part, batched[1:], [basis, seen])
-        root, learned = _in_turn(stored(lax.dynamic_index_in_dim(roots, lane, keepdims=False)), *own)
-        return lax.dynamic_update_index_in_dim(roots, root, lane, 0), learned
+        def one(matrices: Array, lane: Array) -> tuple[Array, Learned]:
+            own = jax.tree.map(lambda flag, part: part[lane] if flag else part, batched[1:], [basis, seen])
+            matrix, learned = update(stored(lax.dynamic_index_in_dim(matrices, lane, keepdims=False)), *own)
+            return lax.dynamic_update_index_in_dim(matrices, matrix, lane, 0), learned
 
-    updated = lax.scan(one, root if batched[0] else jnp.broadcast_to(root, (size, *root.shape)), jnp.arange(size))
-    return updated, jax.tree.map(lambda _: True, updated)
+        matrices = matrix if batched[0] else jnp.broadcast_to(matrix, (size, *matrix.shape))
+        updated = lax.scan(one, matrices, jnp.arange(size))
+        return updated, jax.tree.map(lambda _: True, updated)
+
+    return update

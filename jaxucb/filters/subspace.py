@@ -11,13 +11,11 @@ from jaxtyping import Array, Float, Int
 
 from jaxucb.arrays import RandomKey, Scalar, in_turn, normal, pytree, squared_lengths, static
 from jaxucb.filters.base import Boost, Footprint, transition
-from jaxucb.filters.downdate import Root, Seen, downdate
+from jaxucb.filters.downdate import Basis, Form, Matrix, Seen, downdate, of_root
 from jaxucb.filters.innovation import Evidence, absorb, weigh, weights
 from jaxucb.filters.prior import Prior
 from jaxucb.world.sensor import Readings
 from jaxucb.world.stencil import Stencil
-
-Basis = Float[Array, "state rank"]
 
 
 class Span(NamedTuple):
@@ -28,7 +26,7 @@ class Span(NamedTuple):
 
 class Factors(NamedTuple):
     coefficients: Float[Array, " rank"]
-    root: Root
+    root: Matrix
     bound: Float[Array, " state"]  # never below the standard deviation
 
 
@@ -49,7 +47,7 @@ class Subspace:
         def block(own: Factors, readings: Readings) -> tuple[Factors, Evidence]:
             cells, weight = readings.cells, weights(readings.precisions)
             seen = Seen(cells, weight, readings.values, own.coefficients)
-            root, (shift, whitener, surprise) = downdate(own.root, common.basis, seen, self.sequential)
+            root, (shift, whitener, surprise) = downdate(self._form(), own.root, common.basis, seen, self.sequential)
             bound = own.bound.at[cells].min(_std_where_read(common.unread[cells], weight, whitener))
             return Factors(own.coefficients + shift, root, bound), weigh(whitener, surprise)
 
@@ -70,7 +68,7 @@ class Subspace:
         bound = jnp.minimum(bound, transition(stencil.upwind(), own.bound) + advanced.slack)
         if self.forgetting is not None:
             kept, lost = self.forgetting, 1 - self.forgetting
-            root = in_turn(_forget, self.sequential)(root, kept)
+            root = self._forget(root, kept)
             bound = jnp.sqrt(kept * bound**2 + lost * advanced.unread**2)
         return Factors(own.coefficients, root, jnp.minimum(bound, advanced.unread))
 
@@ -92,6 +90,15 @@ class Subspace:
     def footprint(self) -> Footprint:
         return Footprint(self.prior.size * self.prior.rank, self.prior.rank**2, self.prior.rank)
 
+    def _form(self) -> Form:
+        return of_root
+
+    def _forget(self, root: Matrix, kept: Scalar) -> Matrix:
+        def mixed(root: Matrix, kept: Scalar) -> Matrix:
+            return jnp.linalg.cholesky(kept * root @ root.T + (1 - kept) * jnp.eye(len(root)))
+
+        return in_turn(mixed, self.sequential)(root, kept)
+
 
 def _lengths(rows: Float[Array, "n rank"]) -> Float[Array, " n"]:
     return jnp.sqrt(squared_lengths(rows))
@@ -103,7 +110,3 @@ def _std_where_read(
     """A bound that comes free: a scaled reading's cell is left with variance 1 - diag (F F^T + I)^-1."""
     rounding = 32 * jnp.finfo(weight.dtype).eps * (1 + ((weight * unread) ** 2).sum())
     return jnp.sqrt(1 - jnp.ones(len(weight)) @ whitener**2 + rounding) / weight  # infinite in unused slots
-
-
-def _forget(root: Root, kept: Scalar) -> Root:
-    return jnp.linalg.cholesky(kept * root @ root.T + (1 - kept) * jnp.eye(len(root)))

@@ -163,7 +163,7 @@ def test_steps_seeds_and_numbers_share_a_program_and_trials_share_a_few():
         return signature_of(planned(small(**changes)), BUILT_IN["ducb"], "regret", jax.devices()[:1])
 
     assert signature() == signature(run__steps=31, run__seed=5, policy__beta=2, truth__flow_scale=0.9)
-    assert len({signature(run__trials=trials) for trials in range(1, 120, 3)}) <= 5
+    assert len({signature(run__trials=trials) for trials in range(1, 120, 3)}) <= 6
 
 
 @pytest.mark.parametrize("slots", [87, 600])
