@@ -1,5 +1,6 @@
 """Cutting a job into chunks that share compiled programs and fit in memory."""
 
+import functools
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -14,7 +15,9 @@ from jaxucb.episode.setup import Setup, build_setup
 from jaxucb.errors import InputError
 from jaxucb.filters import choose_filter, filter_note
 from jaxucb.filters.squared import may_square
+from jaxucb.policies.options import build_options
 from jaxucb.scenario import Scenario, load_scenario
+from jaxucb.scenario.values import Table
 from jaxucb.world.site import Site
 
 
@@ -108,11 +111,21 @@ def plan(
     # The results are rectangular, so every point is padded to the most trials.
     episodes = policies * len(points) * max(len(point.trials) for point in points)
     groups: dict[Any, Group] = {}
+    remembered = functools.lru_cache(2)(_group_of_one)
+
+    def group_of(scenario: Scenario, site: Site) -> Group:
+        """Points that differ only in the policy's options, as a population in `tune` does, build one setup."""
+        bare = scenario.model_copy(update={"policy": scenario.policy.model_copy(update={"options": Table()})})
+        group = remembered(bare, site, level, devices[0])
+        with numerics(scenario.run.precision, devices[0]):
+            leaves, tree = jax.tree.flatten((replace(group.setup, options=build_options(scenario)), 0))
+        return replace(group, scenario=scenario, tree=tree, leaves=leaves[:-1], changes={}, lanes=[])
+
     for number, (scenario, site, trials, _) in enumerate(points):
-        group = _group_of_one(scenario, site, level, devices[0])
+        group = group_of(scenario, site)
         cramped = sharing(devices) * group.needs.least > budget
         if scenario.filter.kind == "auto" and (cramped if demoted is None else number in demoted):
-            group = _group_of_one(load_scenario(scenario, {"filter.kind": "local"}), site, level, devices[0])
+            group = group_of(load_scenario(scenario, {"filter.kind": "local"}), site)
             group.demoted = True
         # Lanes with different flows or priors would each need their own basis, which costs more than
         # batching saves. They go to different chunks of one compiled program.
