@@ -1,5 +1,6 @@
 """Small JAX helpers that every numerical layer shares."""
 
+import contextvars
 import dataclasses
 import enum
 from collections.abc import Callable
@@ -8,10 +9,13 @@ from typing import Any, TypeVar, cast, dataclass_transform
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, Bool, Float, Int, Key
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
+
+_BARRIERS_DROPPED = contextvars.ContextVar("barriers_dropped", default=False)
 
 Scalar = Float[Array, ""]
 Step = Int[Array, ""]
@@ -43,7 +47,23 @@ def whole(value: Any) -> Array:
 
 def stored(arrays: T) -> T:
     """Compute `arrays` once. XLA would fuse them into what reads them, and recompute them at every reading."""
-    return jax.lax.optimization_barrier(arrays)
+    if not _BARRIERS_DROPPED.get():
+        return jax.lax.optimization_barrier(arrays)
+    with set_xla_metadata(inlineable="false"):  # nothing is fused across a call that is not inlined
+        return jax.jit(jax.lax.optimization_barrier)(arrays)
+
+
+def without_our_options(function: F) -> F:
+    """`function` for a user's program on a CPU, from which XLA drops the barriers before it fuses."""
+
+    def marked(*arguments: Any) -> Any:
+        before = _BARRIERS_DROPPED.set(True)
+        try:
+            return function(*arguments)
+        finally:
+            _BARRIERS_DROPPED.reset(before)
+
+    return cast(F, marked)
 
 
 def squared_lengths(rows: Float[Array, "n width"]) -> Float[Array, " n"]:
@@ -76,6 +96,8 @@ def in_turn(function: F, enabled: bool) -> F:
     On a CPU this lets each trial take its own branch and loop count with its matrices in cache. Everything
     that varies between trials must be passed as an argument.
     """
+    if _BARRIERS_DROPPED.get():  # `vmap` traces it again, later
+        function = without_our_options(function)
     return cast(F, jax.custom_batching.sequential_vmap(function)) if enabled else function
 
 

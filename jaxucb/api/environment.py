@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, UInt32
 from numpy.typing import ArrayLike
 
-from jaxucb.api.stepping import cell_indices, numbers, past_the_files, prepare
+from jaxucb.api.stepping import cell_indices, check_team, numbers, past_the_files, prepare
 from jaxucb.arrays import RandomKey, Scalar, Step, is_key, real, whole
 from jaxucb.data.sites import load_site, resolve
 from jaxucb.engine.transformations import pure
@@ -98,7 +98,9 @@ class Environment:
         agents, size = self._scenario.team.agents, len(self._navigable)
         if (cells := cell_indices(targets, "targets", size)).shape != (agents,):
             raise InputError(f"targets needs one cell for each of the {agents} agents, not the shape {cells.shape}.")
-        after, observation, reward, info = _step(self._scenario.run.precision, self._stage, _checked(state), cells)
+        after, observation, reward, info = _step(
+            self._scenario.run.precision, self._stage, _checked(state, self._scenario), cells
+        )
         if traced(info) or not (fault := int(info["fault"])):
             return after, observation, reward, info
         if fault == Fault.TARGET:
@@ -112,7 +114,7 @@ class Environment:
 
     def field(self, state: EnvironmentState) -> Float[Array, " cell"]:
         """The truth that the next `step` reads and is scored on."""
-        return _field(self._scenario.run.precision, self._stage, _checked(state))
+        return _field(self._scenario.run.precision, self._stage, _checked(state, self._scenario))
 
     def as_gymnasium(self) -> "GymnasiumEnvironment":
         """A `gymnasium.Env` whose action is the whole team's targets. It needs the extra `rl`."""
@@ -188,11 +190,10 @@ def _typed(key: Any) -> RandomKey:
     return key
 
 
-def _checked(state: Any) -> EnvironmentState:
+def _checked(state: Any, scenario: Scenario) -> EnvironmentState:
     if not isinstance(state, EnvironmentState):
         raise InputError(f"The state is the first thing that reset or step returns, not a {type(state).__name__}.")
-    if np.ndim(state.step):
-        raise InputError("That is the state of many trials. Use jax.vmap.")
+    check_team(state.episode.team, scenario)
     return state
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 from numpy.typing import ArrayLike
 
-from jaxucb.api.stepping import cell_indices, numbers, past_the_files, prepare, require_one_belief
+from jaxucb.api.stepping import cell_indices, check_team, numbers, past_the_files, prepare, require_one_belief
 from jaxucb.arrays import Scalar, Step, real
 from jaxucb.data.sites import load_site, resolve
 from jaxucb.engine.runtime import numerics
@@ -78,7 +78,9 @@ class Filter:
         if what.size == 0:
             where, what, noise_variance = np.zeros(1, np.int32), np.array([np.nan]), 1.0
         noise = self._noise(noise_variance, what.shape)
-        after, likelihood, slips = _step(scenario.run.precision, self._model, _checked(state), where, what, noise)
+        after, likelihood, slips = _step(
+            scenario.run.precision, self._model, _checked(state, self._scenario), where, what, noise
+        )
         if traced(likelihood) or np.isfinite(likelihood):
             return after, likelihood
         errors = (
@@ -97,10 +99,10 @@ class Filter:
 
     def mean(self, state: FilterState) -> Float[Array, " cell"]:
         """The estimated field, before the next step's readings."""
-        return _mean(self._scenario.run.precision, self._model, _checked(state))
+        return _mean(self._scenario.run.precision, self._model, _checked(state, self._scenario))
 
     def std(self, state: FilterState) -> Float[Array, " cell"]:
-        return _std(self._scenario.run.precision, self._model, _checked(state))
+        return _std(self._scenario.run.precision, self._model, _checked(state, self._scenario))
 
     def _noise(self, given: ArrayLike | None, shape: tuple[int, ...]) -> Any:
         if given is None:
@@ -159,9 +161,8 @@ def _spoiled(state: FilterState, result: Array) -> Array:
     return result * jnp.where(state.sound, real(1), jnp.nan)
 
 
-def _checked(state: Any) -> FilterState:
+def _checked(state: Any, scenario: Scenario) -> FilterState:
     if not isinstance(state, FilterState):
         raise InputError(f"The state is what init returns, or the first thing from step, not a {type(state).__name__}.")
-    if np.ndim(state.step):
-        raise InputError("That is the state of many filters. Use jax.vmap.")
+    check_team(state.team, scenario)
     return state

@@ -34,6 +34,19 @@ def require_one_belief(scenario: Scenario, holder: str) -> None:
         raise InputError(f'A {holder} holds one belief, so it needs network.rounds = "exact".')
 
 
+def check_team(team: Team, scenario: Scenario) -> None:
+    """That a state which has been in the user's hands is still that of one trial of this scenario."""
+    if team.ties.ndim > 1:
+        raise InputError("That is the state of many trials. Use jax.vmap.")
+    if team.ties.dtype != scenario.run.precision:
+        raise InputError(
+            f"The state is in {team.ties.dtype}, and run.precision is {scenario.run.precision}. Without "
+            "jax_enable_x64, JAX rounds a NumPy array that is passed to it."
+        )
+    if (team.ties.size, team.positions.size) != (np.prod(scenario.grid.shape), scenario.team.agents):
+        raise InputError("That is the state of another scenario.")
+
+
 def past_the_files(steps: int) -> InputError:
     return InputError(f"The files were read for run.steps = {steps} steps. Raise run.steps.")
 

@@ -1,12 +1,13 @@
 """Being called from inside a user's own `jit`, `vmap`, `scan` or `grad`."""
 
-import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import jax
+from threadpoolctl import ThreadpoolController
 
-from jaxucb.arrays import stored
+from jaxucb.arrays import stored, without_our_options
 from jaxucb.engine.runtime import jit, numerics, one_blas_thread
 from jaxucb.engine.sealing import sealed
 from jaxucb.errors import UNDER_JAX, InputError, traced
@@ -32,7 +33,13 @@ def pure(function: Callable[..., Any]) -> Callable[..., Any]:
     keeps XLA from working out the prior with its slow interpreter.
     """
     alone = jit(function)
-    inside = jax.jit(functools.wraps(function)(lambda setup, *arguments: function(stored(setup), *arguments)))
+
+    @jax.jit
+    def inside(setup: Any, *arguments: Any) -> Any:
+        on_cpu = jax.default_backend() == "cpu"
+        if on_cpu:
+            _calm_lapack()
+        return (without_our_options(function) if on_cpu else function)(stored(setup), *arguments)
 
     def call(precision: str, *arguments: Any) -> Any:
         if not transformed(arguments[1:]):
@@ -43,3 +50,12 @@ def pure(function: Callable[..., Any]) -> Callable[..., Any]:
             return (sealed(inside, precision) if foreign else inside)(*arguments)
 
     return call
+
+
+def _calm_lapack() -> None:
+    """`one_blas_thread` for good, since we never see when a user's program runs. NumPy's own BLAS is spared."""
+    import scipy.linalg  # noqa: F401 (only a library that is loaded can be found)
+
+    for pool in ThreadpoolController().select(user_api="blas").lib_controllers:
+        if "numpy" not in "".join(Path(pool.filepath).parts[-3:-1]):
+            pool.set_num_threads(1)

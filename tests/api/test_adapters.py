@@ -44,6 +44,7 @@ def test_a_gymnasium_episode_is_a_trial_of_run():
         gym.step([0, 1, 2])
 
 
+@pytest.mark.slow
 def test_gymnax_starts_the_next_trial_by_itself(float64, hasty_options):
     results, env = jaxucb.run(small()).isel(policy=0), jaxucb.Environment(small())
     gymnax = env.as_gymnax()

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import threadpoolctl
 from jax import lax
 
 import jaxucb
@@ -58,6 +59,7 @@ def test_a_runs_positions_give_its_records_again(changes, float64, hasty_options
     assert_replays(small(**changes), hasty_options)
 
 
+@slow
 def test_float64_needs_no_setting_of_jaxs(hasty_options):
     assert not jax.config.values["jax_enable_x64"]
     assert_replays(small(), hasty_options)
@@ -110,6 +112,7 @@ def test_a_target_on_land_is_the_nearest_water_and_a_simulated_world_has_no_end(
     np.testing.assert_array_equal(env.navigable, ~land.ravel())
 
 
+@slow
 def test_bad_input_is_refused_or_under_a_trace_marked(float64, hasty_options):
     env = jaxucb.Environment(small())
     state, observation = env.reset(jax.random.key(0))
@@ -120,7 +123,9 @@ def test_bad_input_is_refused_or_under_a_trace_marked(float64, hasty_options):
         (lambda: env.step(state, [0, 1]), "each of the 3 agents"),
         (lambda: env.step(state, [0.5, 1, 2]), "whole numbers"),
         (lambda: env.step(observation, [0, 1, 2]), "first thing that reset or step returns"),
-        (lambda: env.step(state._replace(step=jnp.zeros(2)), [0, 1, 2]), "jax.vmap"),
+        (lambda: env.field(jax.eval_shape(jax.vmap(env.reset), jax.random.split(state.key))[0]), "jax.vmap"),
+        (lambda: jaxucb.Environment(small(run__precision="float32")).field(state), "state is in float64"),
+        (lambda: jaxucb.Environment(small(team__agents=2)).field(state), "another scenario"),
         (lambda: env.reset(0), "takes one key"),
         (lambda: env.trial_key(-1), "whole number from 0"),
     ]:
@@ -138,3 +143,11 @@ def test_both_classes_can_be_made_inside_a_traced_function():
         return kalman.step(kalman.init(), seen.cells, seen.values)[1]
 
     assert jax.eval_shape(first_step, jax.random.key(0)).dtype == np.float64
+
+
+def test_a_users_program_keeps_its_barriers_and_one_lapack_thread():
+    env = jaxucb.Environment(small(grid__shape=[3, 7]))  # a shape that no other test has traced
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        text = jax.jit(lambda key: env.step(env.reset(key)[0], [1, 2, 3])).lower(jax.random.key(0)).as_text()
+        assert 1 in [pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"]
+    assert 'inlineable = "false"' in text
