@@ -1,6 +1,7 @@
 """What `Environment`, `Filter` and `Seeker` share: one trial's setup, and the steps of its belief."""
 
 import dataclasses
+import math
 import warnings
 from typing import Any
 
@@ -43,7 +44,7 @@ def check_team(team: Team, scenario: Scenario) -> None:
             f"The state is in {team.ties.dtype}, and run.precision is {scenario.run.precision}. Without "
             "jax_enable_x64, JAX rounds a NumPy array that is passed to it."
         )
-    if (team.ties.size, team.positions.size) != (np.prod(scenario.grid.shape), scenario.team.agents):
+    if (team.ties.size, team.positions.size) != (math.prod(map(int, scenario.grid.shape)), scenario.team.agents):
         raise InputError("That is the state of another scenario.")
 
 
