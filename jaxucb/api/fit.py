@@ -4,6 +4,7 @@ import dataclasses
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Bool
 
 from jaxucb.api.logs import log_and_scenario
 from jaxucb.arrays import real
@@ -13,6 +14,7 @@ from jaxucb.data.sites import resolve, site_notes
 from jaxucb.engine import memory
 from jaxucb.engine.runtime import jit, numerics, one_blas_thread
 from jaxucb.episode.likelihood import Logs, Objective, curvature, descend, value_and_gradient
+from jaxucb.episode.outliers import lone_surprises, prediction_errors
 from jaxucb.episode.setup import Setup, build_setup
 from jaxucb.errors import InputError, NumericalError
 from jaxucb.filters import filter_note
@@ -27,7 +29,7 @@ from jaxucb.world.transport import count_substeps
 
 _KEYS = ("flow.diffusivity", "flow.scale", "team.noise_variance")
 _FIRST_STAGE = 16  # steps
-_value_and_gradient = jit(value_and_gradient)
+_value_and_gradient, _prediction_errors = jit(value_and_gradient), jit(prediction_errors)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,15 +68,20 @@ def fit(log: LogLike, scenario: ScenarioLike = "paper", *, progress: bool = Fals
     with numerics("float64"), one_blas_thread(), progress_bar("fitting", sum(horizons), progress) as advance:
         setup = _setup(scenario, site, progress)
         readings, logs = _by_step(entries, steps, setup.filter.clustered), np.log(start)
+        outliers = _outliers(setup, readings, logs)
         for horizon in horizons:
             last = horizon == steps
-            objective = _objective(setup, readings, horizon, anchor=None if last else np.log(start))
+            objective = _objective(setup, _without(readings, outliers), horizon, anchor=None if last else np.log(start))
             if not np.isfinite(np.append(*objective(logs))).all():
                 raise NumericalError(f"{entries.name} has no finite likelihood. Match prior.variance to its values.")
             logs, converged = descend(objective, logs, tolerance=1e-3 if last else 0.1)
             advance(horizon)
+        if ((again := _outliers(setup, readings, logs)) != outliers).any():  # the starting values were a poor judge
+            outliers, objective = again, _objective(setup, _without(readings, again), steps, anchor=None)
+            logs, converged = descend(objective, logs, tolerance=1e-3)
         value, gradient = objective(logs)
         strengths, directions = np.linalg.eigh(curvature(objective, logs, gradient))
+    dataclasses.replace(entries, notes=_outlier_notes(entries, readings, outliers)).report(progress)
     errors = np.sqrt(directions**2 @ (1 / np.maximum(strengths, 1e-6)))
     values = dict(zip(_KEYS, np.exp(logs).tolist(), strict=True))
     finer = {"run.precision": "float64"} if unresolved_noise(scenario, values["team.noise_variance"]) else {}
@@ -110,6 +117,25 @@ def _objective(setup: Setup, readings: Readings, horizon: int, anchor: Logs | No
         return float(value + pull @ pull / 2), gradient + pull
 
     return objective
+
+
+def _outliers(setup: Setup, readings: Readings, logs: Logs) -> Bool[np.ndarray, "step cluster slot"]:
+    diffusivity, scale, noise = np.exp(logs)
+    substeps = count_substeps(scale * setup.model.flow.top_speed(), diffusivity)
+    model = dataclasses.replace(setup.model, diffusivity=real(diffusivity), scale=real(scale), substeps=substeps)
+    errors, spreads = _prediction_errors(setup.filter, model, real(noise), readings)
+    return lone_surprises(readings, errors, spreads, setup.grid.shape[1], max(float(setup.length_scale), 1.5))
+
+
+def _without(readings: Readings, outliers: Bool[np.ndarray, "step cluster slot"]) -> Readings:
+    return Readings(readings.cells, *(real(np.where(outliers, 0, part)) for part in readings[1:]))
+
+
+def _outlier_notes(log: Log, readings: Readings, outliers: Bool[np.ndarray, "step cluster slot"]) -> tuple[str, ...]:
+    found = list(zip(np.asarray(readings.values)[outliers], np.nonzero(outliers)[0], strict=True))
+    shown = ", ".join(f"{value:.6g} at step {step}" for value, step in found[:8]) + ", ..." * (len(found) > 8)
+    note = f"{log.name}: the fit leaves out {len(found)} of {len(log.values)} readings as outliers: {shown}."
+    return (note,) if found else ()
 
 
 def _by_step(log: Log, steps: int, clustered: bool) -> Readings:

@@ -3,7 +3,11 @@ import pandas as pd
 import pytest
 
 import jaxucb
+from jaxucb.api.fit import _by_step, _outliers
+from jaxucb.data.logbook import read_log
+from jaxucb.data.sites import load_site
 from jaxucb.episode.likelihood import descend
+from jaxucb.episode.setup import build_setup
 from jaxucb.jobs.tuning import minimise
 from tests.helpers import SMALL_OPTIONS, small
 
@@ -69,6 +73,37 @@ def test_fit_recovers_planted_parameters_from_three_times_too_high(kind, cli, tm
     fitted = jaxucb.load_scenario(tmp_path / "f/fitted.toml")
     found = fitted.flow.diffusivity, fitted.flow.scale, fitted.team.noise_variance
     np.testing.assert_allclose(found, list(planted.values()), rtol=0.2)
+
+
+def steep_log(radius):
+    """Of a plume that is 14 of the prior's standard deviations high."""
+    scenario = small(team__radius=radius, team__noise_variance=0.1, sources__peaks=[20, 4], run__steps=30)
+    trial = jaxucb.run(scenario, record="readings").isel(policy=0, trial=0)
+    log = trial[["sensed_cell", "reading"]].to_dataframe().dropna().reset_index()
+    return log.rename(columns={"sensed_cell": "cell"})[["step", "cell", "reading"]], scenario
+
+
+@pytest.mark.parametrize("radius", [2, pytest.param(0, marks=pytest.mark.slow)])
+def test_spikes_are_outliers_and_a_plume_above_the_prior_is_not(radius, float64):
+    log, scenario = steep_log(radius)
+    spikes = [len(log) // 2, len(log) - 8]
+    log.loc[spikes, "reading"] += [1e4, -15]
+    entries = read_log(log, site := load_site(scenario))
+    readings, setup = _by_step(entries, 30, False), build_setup(scenario, site, sequential=False)
+    found = _outliers(setup, readings, np.log([0.01, 1, 0.1]))
+    np.testing.assert_array_equal(np.asarray(readings.values)[found], log["reading"][spikes])
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_outliers_do_not_carry_the_fit_away():
+    log, scenario = steep_log(0)
+    spikes = [len(log) // 2, len(log) - 8]
+    clean = jaxucb.fit(log.drop(spikes), scenario)
+    log.loc[spikes, "reading"] += [1e4, -15]
+    with pytest.warns(UserWarning, match=f"leaves out 2 of {len(log)} readings"):
+        fitted = jaxucb.fit(log, scenario)
+    assert fitted.values == pytest.approx(clean.values, rel=0.02)
 
 
 @pytest.mark.parametrize(
