@@ -33,7 +33,14 @@ def run_examples(page, cli, scenario):
     return names
 
 
-@pytest.mark.parametrize("page", [name for name, text in PAGES.items() if "```python" in text and name != "mission.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name == "jax.md"))
+        for name, text in PAGES.items()
+        if "```python" in text and name != "mission.md"
+    ],
+)
 def test_examples_run(page, cli):
     run_examples(page, cli, "bay.toml")
 
