@@ -56,7 +56,7 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
     windows = {"final": steps.clip(max=_FINAL_STEPS), "late": xr.apply_ufunc(np.ceil, _LATE_SHARE * steps - 1e-9)}
 
     def settled(name: str, window: str) -> xr.DataArray:
-        return results[name].astype(float).where(ran & (count > steps - windows[window])).mean("step")
+        return results[name].astype(float).where(ran & (count > steps - windows.get(window, 1))).mean("step")
 
     found = results["first_detection"]
     table = table_of(
@@ -71,6 +71,7 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
         }
         | ({"coverage": results["coverage"].astype(float).mean("step")} if "coverage" in results else {})
         | {f"late_{name}": settled(name, "late") for name in ("regret", "declared_regret")}
+        | ({"last_map_error": settled("map_error", "last")} if "map_error" in results else {})
     )
     return table.assign(
         **{f"{name}_steps": size.max("trial").values.ravel().astype(int) for name, size in windows.items()}

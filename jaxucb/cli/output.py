@@ -22,6 +22,7 @@ _HEADINGS = {  # measure: its two lines
     "late_regret": ("late regret", "last {late_steps} steps"),
     "sources_tracked": ("sources tracked", "last {final_steps} steps"),
     "coverage": ("", "coverage"),
+    "last_map_error": ("map error", "last step"),
     "regret_difference": ("difference in", "regret"),
     "declared_regret_difference": ("difference in", "declared"),
 }

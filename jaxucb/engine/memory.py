@@ -34,7 +34,7 @@ def needs(setup: Setup, level: str, steps: int) -> Needs:
     prior, slots = setup.filter.prior, setup.agents * len(setup.sensor.offsets)
     sources, layers = setup.truth.count, prior.size // cells
 
-    step = 9 + setup.agents
+    step = 10 + setup.agents
     if level != "regret":
         step += 2 * slots + layers * cells
     if level == "full":

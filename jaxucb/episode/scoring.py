@@ -4,13 +4,14 @@ import enum
 from typing import Any
 
 import jax.numpy as jnp
-from jaxtyping import Array, Int
+from jaxtyping import Array, Float, Int
 
 from jaxucb.arrays import Scalar, real
 from jaxucb.episode.scene import Scene, top_cells
 from jaxucb.episode.setup import Setup
 from jaxucb.episode.team import Choice, Team, per_belief
 from jaxucb.policies.belief import Belief, std_of_targets
+from jaxucb.world.grid import Grid
 from jaxucb.world.sensor import Readings
 
 Record = dict[str, Array]
@@ -56,12 +57,20 @@ def score(setup: Setup, scene: Scene, team: Team, choice: Choice) -> Record:
         "declared_regret": declared.mean(),
         "sources_tracked": (in_range & scene.released).sum(dtype=jnp.int32),
         "coverage": real(covered if setup.rounds is None else jnp.diagonal(covered)).mean(),
+        "map_error": _size((means - jnp.broadcast_to(field, means.shape)).reshape(-1, grid.size), grid).mean(),
         "distance": choice.travelled,
         "fault": jnp.select([*faults.values()], [jnp.int32(fault) for fault in faults], jnp.int32(Fault.NONE)),
     }
     if setup.rounds is not None:
         record["disagreement"] = jnp.sqrt(means.var(axis=0).sum() / grid.water.sum())
     return record
+
+
+def _size(errors: Float[Array, "holder cell"], grid: Grid) -> Float[Array, " holder"]:
+    """The root mean square over water. It is taken in units of the largest, whose square might overflow."""
+    errors = jnp.where(grid.water.reshape(1, -1), jnp.abs(errors), 0)
+    unit = jnp.maximum(errors.max(), 1e-30)
+    return unit * jnp.sqrt(((errors / unit) ** 2).sum(axis=1) / grid.water.sum())
 
 
 def traffic(setup: Setup, choice: Choice, messages: Int[Array, ""] | None) -> Record:
