@@ -1,24 +1,30 @@
 """`fit`."""
 
 import dataclasses
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool
 
+from jaxucb.analysis.descent import Descent, Logs, Objective, Terms, curvature, descend
 from jaxucb.api.logs import log_and_scenario
 from jaxucb.arrays import real
 from jaxucb.data.lattice.places import scale_of
 from jaxucb.data.logbook import Log, LogLike
 from jaxucb.data.sites import resolve, site_notes
 from jaxucb.engine import memory
-from jaxucb.engine.runtime import jit, numerics, one_blas_thread
-from jaxucb.episode.likelihood import Logs, Objective, curvature, descend, value_and_gradient
+from jaxucb.engine.kept import kept
+from jaxucb.engine.quotas import usable_cores
+from jaxucb.engine.runtime import numerics, one_blas_thread
+from jaxucb.episode.likelihood import likelihood_terms
 from jaxucb.episode.outliers import lone_surprises, prediction_errors
 from jaxucb.episode.setup import Setup, build_setup
 from jaxucb.errors import InputError, NumericalError
 from jaxucb.filters import filter_note
-from jaxucb.jobs.progress import progress_bar, tell
+from jaxucb.jobs.progress import tell
 from jaxucb.scenario import Scenario, ScenarioLike, limits, load_scenario
 from jaxucb.scenario.conversion import as_given, restated
 from jaxucb.scenario.rules import unresolved_noise
@@ -29,7 +35,8 @@ from jaxucb.world.transport import count_substeps
 
 _KEYS = ("flow.diffusivity", "flow.scale", "team.noise_variance")
 _FIRST_STAGE = 16  # steps
-_value_and_gradient, _prediction_errors = jit(value_and_gradient), jit(prediction_errors)
+_TOLERANCE = 3e-3  # in the log likelihood, which is under a tenth of a standard error
+_likelihood_terms, _prediction_errors = kept(likelihood_terms), kept(prediction_errors)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,33 +72,41 @@ def fit(log: LogLike, scenario: ScenarioLike = "paper", *, progress: bool = Fals
     first, horizons = int(entries.steps.min()), [steps]
     while (half := (horizons[0] - first) // 2) >= _FIRST_STAGE:
         horizons.insert(0, first + half)
-    with numerics("float64"), one_blas_thread(), progress_bar("fitting", sum(horizons), progress) as advance:
+    tell([f"fitting {len(entries.values)} readings in {steps} steps"], progress)
+    with numerics("float64"), one_blas_thread():
         setup = _setup(scenario, site, progress)
         readings, logs = _by_step(entries, steps, setup.filter.clustered), np.log(start)
+
+        def stage(horizon: int, logs: Logs) -> Descent:
+            def report(logs: Logs, value: float) -> None:
+                shown = ", ".join(f"{key} = {value:.4g}" for key, value in zip(_KEYS, np.exp(logs), strict=True))
+                tell([f"{horizon} of {steps} steps: log likelihood {-value:.2f} at {shown}"], progress)
+
+            anchor, tolerance = (None, _TOLERANCE) if horizon == steps else (np.log(start), 0.1)
+            found = descend(_objective(setup, _without(readings, outliers), horizon, anchor), logs, tolerance, report)
+            if not np.isfinite(found.terms.value):
+                raise NumericalError(f"{entries.name} has no finite likelihood. Match prior.variance to its values.")
+            return found
+
         outliers = _outliers(setup, readings, logs)
         for horizon in horizons:
-            last = horizon == steps
-            objective = _objective(setup, _without(readings, outliers), horizon, anchor=None if last else np.log(start))
-            if not np.isfinite(np.append(*objective(logs))).all():
-                raise NumericalError(f"{entries.name} has no finite likelihood. Match prior.variance to its values.")
-            logs, converged = descend(objective, logs, tolerance=1e-3 if last else 0.1)
-            advance(horizon)
+            logs = (found := stage(horizon, logs)).logs
         if ((again := _outliers(setup, readings, logs)) != outliers).any():  # the starting values were a poor judge
-            outliers, objective = again, _objective(setup, _without(readings, again), steps, anchor=None)
-            logs, converged = descend(objective, logs, tolerance=1e-3)
-        value, gradient = objective(logs)
-        strengths, directions = np.linalg.eigh(curvature(objective, logs, gradient))
+            outliers = again
+            found = stage(steps, logs)
+        hessian = curvature(_objective(setup, _without(readings, outliers), steps, None), found)
+    strengths, directions = np.linalg.eigh(hessian)
     dataclasses.replace(entries, notes=_outlier_notes(entries, readings, outliers)).report(progress)
     errors = np.sqrt(directions**2 @ (1 / np.maximum(strengths, 1e-6)))
-    values = dict(zip(_KEYS, np.exp(logs).tolist(), strict=True))
+    values = dict(zip(_KEYS, np.exp(found.logs).tolist(), strict=True))
     finer = {"run.precision": "float64"} if unresolved_noise(scenario, values["team.noise_variance"]) else {}
     fitted = load_scenario(scenario, as_given(given) | restated(given, values, scale_of(site)) | finer)
-    return Fitted(fitted, values, dict(zip(_KEYS, errors.tolist(), strict=True)), -value, converged)
+    return Fitted(fitted, values, dict(zip(_KEYS, errors.tolist(), strict=True)), -found.terms.value, found.converged)
 
 
 def _setup(scenario: Scenario, site: Site, progress: bool) -> Setup:
-    setup = build_setup(scenario, site, sequential=False)
-    if (size := 4 * memory.needs(setup, "regret", 1).least) > memory.host_budget():  # a value and three derivatives
+    setup = build_setup(scenario, site, sequential=jax.default_backend() == "cpu")
+    if (size := memory.needs(setup, "regret", 1).least) > memory.host_budget():
         if scenario.filter.kind == "auto":
             return _setup(load_scenario(scenario, {"filter.kind": "local"}), site, progress)
         raise InputError(f"The fit needs {memory.format_size(size)} of memory. Lower grid.shape.")
@@ -102,19 +117,21 @@ def _setup(scenario: Scenario, site: Site, progress: bool) -> Setup:
 def _objective(setup: Setup, readings: Readings, horizon: int, anchor: Logs | None) -> Objective:
     """With an `anchor`, a weak pull towards it holds what a short horizon cannot identify."""
 
-    def objective(logs: Logs) -> tuple[float, Logs]:
-        diffusivity, scale, _ = np.exp(logs)
+    counts = np.asarray(readings.precisions).sum(axis=(1, 2))
+    threads = max(1, min(usable_cores(), memory.host_budget() // memory.needs(setup, "regret", 1).least))
+
+    def objective(points: Sequence[Logs]) -> list[Terms]:
+        diffusivity, scale, _ = np.exp(np.max(points, axis=0))  # one number of sub-steps, or differences would jump
         substeps = count_substeps(scale * setup.model.flow.top_speed(), diffusivity)
-        arguments = (
-            real(logs),
-            setup.filter,
-            dataclasses.replace(setup.model, substeps=substeps),
-            readings,
-            jnp.int32(horizon),
-        )
-        value, gradient = map(np.asarray, _value_and_gradient(*arguments))
-        pull = np.zeros(3) if anchor is None else logs - anchor
-        return float(value + pull @ pull / 2), gradient + pull
+        given = setup.filter, dataclasses.replace(setup.model, substeps=substeps), readings, np.int32(horizon)
+
+        def at(logs: Logs) -> Terms:
+            with numerics("float64"):
+                surprises, normalisers = map(np.asarray, _likelihood_terms(logs, *given))
+            return Terms(np.append(surprises, [] if anchor is None else logs - anchor), normalisers, counts)
+
+        with ThreadPoolExecutor(threads) as pool:
+            return list(pool.map(at, points))
 
     return objective
 

@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 import jaxucb
+from jaxucb.analysis.descent import Terms, curvature, descend
 from jaxucb.api.fit import _by_step, _outliers
 from jaxucb.data.logbook import read_log
 from jaxucb.data.sites import load_site
-from jaxucb.episode.likelihood import descend
 from jaxucb.episode.setup import build_setup
 from jaxucb.jobs.tuning import minimise
 from tests.helpers import SMALL_OPTIONS, small
@@ -21,10 +21,30 @@ def test_minimise_descends_a_noisy_staircase():
     np.testing.assert_allclose(found, [1.5, -0.5], atol=0.2)
 
 
-def test_a_descent_that_meets_only_nan_has_not_converged():
-    start = np.zeros(3)
-    assert not descend(lambda logs: (np.nan if logs.any() else 1.0, np.ones(3)), start, 1e-3)[1]
-    assert descend(lambda logs: (((logs - 1) ** 2).sum(), 2 * (logs - 1)), start, 1e-3)[1]
+def test_a_descent_finds_a_normal_samples_moments_and_their_errors():
+    sample, asked = np.random.default_rng(0).normal(3, 0.2, 400), []
+
+    def objective(points):
+        asked.extend(points)
+        return [
+            Terms((sample - np.exp(mean)) / np.exp(std), np.full(40, -10 * std), np.full(40, 10))
+            for mean, std in points
+        ]
+
+    found = descend(objective, np.zeros(2), 1e-4, lambda *_: None)
+    assert found.converged
+    assert len(asked) < 40
+    np.testing.assert_allclose(np.exp(found.logs), [sample.mean(), sample.std()], rtol=1e-3)
+    expected = 400 * sample.mean() ** 2 / sample.var(), 800
+    np.testing.assert_allclose(np.diag(curvature(objective, found)), expected, rtol=0.01)
+
+
+@pytest.mark.parametrize("edge", [0, 1e-5])
+def test_a_descent_that_meets_only_nan_has_not_converged(edge):
+    def objective(points):
+        return [Terms(logs - (1 if abs(logs).max() <= edge else np.nan), np.zeros(1), np.ones(1)) for logs in points]
+
+    assert not descend(objective, np.zeros(3), 1e-3, lambda *_: None).converged
 
 
 @pytest.mark.slow
@@ -70,6 +90,7 @@ def test_fit_recovers_planted_parameters_from_three_times_too_high(kind, cli, tm
     starts += ["--set", f"filter.kind={kind}", "--set", "filter.columns=40", "--set", "filter.reach=8"]
     status, output = cli("fit", "log.csv", *SMALL_OPTIONS, "--set", "flow.speed=0.1", *starts, "--out", "f")
     assert status == 0, output
+    assert "25 of 100 steps: log likelihood" in output
     fitted = jaxucb.load_scenario(tmp_path / "f/fitted.toml")
     found = fitted.flow.diffusivity, fitted.flow.scale, fitted.team.noise_variance
     np.testing.assert_allclose(found, list(planted.values()), rtol=0.2)
