@@ -1,4 +1,4 @@
-"""Noticing a filter that is too sure of itself, which happens whenever its model is wrong."""
+"""Noticing a filter that is too sure of itself, which happens whenever its model is wrong, or that diverges."""
 
 import math
 
@@ -9,6 +9,7 @@ from jaxucb.scenario import Scenario
 
 # A Seeker adds up its readings' excess surprise, less this allowance on each step, and never goes below 0.
 _ALLOWANCE, ALARM = 0.5, 40
+FAR = 5  # the overshoot from which a belief counts as diverged
 
 
 def remedy(scenario: Scenario) -> str:
@@ -33,6 +34,34 @@ def overconfidence(coverage: Float[np.ndarray, "trial step"], scenario: Scenario
     return (
         f"warning: the filter is overconfident. In the second half of the run, its 95 % intervals held the truth in "
         f"{late.mean():.0%} of the cells that {policy} stood on. {remedy(scenario)}"
+    )
+
+
+def likely_cause(scenario: Scenario) -> str:
+    """Of a belief that diverges. A higher precision would only let it go on for longer."""
+    if scenario.learns_noise:
+        return (
+            "A likely cause is a flow that piles the field up, or values too large for their squares to be held. "
+            'Try flow.form = "advective", or other units.'
+        )
+    return (
+        "The likely cause is a field that is rougher, or readings that are noisier, than the model allows. "
+        'Set filter.process_noise = "learned", or raise team.noise_variance, or lower prior.length_scale.'
+    )
+
+
+def divergence(overshoot: float, scenario: Scenario) -> str:
+    return f"its mean lies {overshoot:.3g} times the range of all readings outside that range. {likely_cause(scenario)}"
+
+
+def diverged(overshoot: Float[np.ndarray, "trial step"], scenario: Scenario, policy: str) -> str | None:
+    """A note, if any trial's belief left the readings far behind."""
+    if not (far := overshoot > FAR).any():
+        return None
+    step, trial = np.argwhere(far.T)[0]
+    return (
+        f"warning: the belief diverged in {far.any(axis=1).sum()} trials of {policy}, first in trial {trial} at step "
+        f"{step}. At worst {divergence(np.nanmax(overshoot), scenario)}"
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, UInt32
 from numpy.typing import ArrayLike
 
+from jaxucb.analysis.calibration import likely_cause
 from jaxucb.api.stepping import cell_indices, check_team, numbers, past_the_files, prepare
 from jaxucb.arrays import RandomKey, Scalar, Step, is_key, real, whole
 from jaxucb.data.sites import load_site, resolve
@@ -107,10 +108,9 @@ class Environment:
             raise InputError(f"targets must be cells from 0 to {size - 1}, not {np.asarray(targets).tolist()}.")
         if fault == Fault.EXPIRED:
             raise past_the_files(self._scenario.run.steps)
-        raise NumericalError(
-            f"The {'true field' if fault == Fault.TRUTH else 'belief'} is not finite at step {state.step}. "
-            'Set run.precision = "float64", or scale the field and the variances nearer to 1.'
-        )
+        if fault == Fault.TRUTH:
+            raise NumericalError(f"The true field is not finite at step {state.step}. Lower sources.peaks.")
+        raise NumericalError(f"The belief is not finite at step {state.step}. {likely_cause(self._scenario)}")
 
     def field(self, state: EnvironmentState) -> Float[Array, " cell"]:
         """The truth that the next `step` reads and is scored on."""

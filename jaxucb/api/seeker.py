@@ -16,6 +16,7 @@ from jaxtyping import Array, Bool, Float, Int
 from numpy.typing import ArrayLike
 
 from jaxucb.analysis import calibration
+from jaxucb.api.alarms import Signs, alarms, signs_of
 from jaxucb.api.field_data import cells_at, checked_positions, checked_readings
 from jaxucb.arrays import Scalar, Step, is_key, plain_array
 from jaxucb.data.lattice.places import Chart
@@ -41,7 +42,7 @@ from jaxucb.text import as_path, matching_files
 from jaxucb.world.sensor import Readings
 from jaxucb.world.site import clock_time
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @functools.partial(jit, static_argnums=1)
@@ -56,12 +57,9 @@ def _decide(setup: Setup, named: NamedPolicy, team: Team, step: Step, trial: Tri
 
 
 @jit
-def _learn(
-    setup: Setup, team: Team, readings: Readings, step: Step, trial: Trial
-) -> tuple[Team, Bool[Array, ""], Scalar]:
-    team, lesson = learn(setup, team, readings, step, setup.trial_key(trial))
-    moments = setup.filter.mean(team.common, team.own), setup.filter.std_bound(team.own)
-    return team, jnp.isfinite(jnp.stack(moments)).all(), lesson.evidence.excess
+def _learn(setup: Setup, team: Team, readings: Readings, step: Step, trial: Trial, share: Scalar) -> tuple[Team, Signs]:
+    wiser, lesson = learn(setup, team, readings, step, setup.trial_key(trial))
+    return wiser, signs_of(setup, team, wiser, readings, lesson, share)
 
 
 @jit
@@ -169,19 +167,17 @@ class Seeker:
         if positions is not None:
             stands = checked_positions(positions, np.asarray(self._setup.motion.navigable), self._setup.agents)
             team = self._call(_relocate, team, stands)
-        team, finite, excess = self._call(_learn, team, readings, np.int32(self._step), self._trial)
-        if not finite:
+        share = self._scenario.filter.relative_noise
+        team, signs = self._call(_learn, team, readings, np.int32(self._step), self._trial, share)
+        signs = jax.device_get(signs)
+        if not signs.finite:
             raise NumericalError(
-                f"The readings of step {self._step} made the belief non-finite, and were not taken. Check "
-                'their scale, or set run.precision = "float64".'
+                f"The readings of step {self._step} made the belief non-finite, and were not taken. Check their "
+                f"scale. {calibration.likely_cause(self._scenario)}"
             )
-        suspicion = calibration.suspicion(self._suspicion, float(excess))
-        if self._suspicion < calibration.ALARM <= suspicion:
-            warnings.warn(
-                f"The filter is overconfident: up to step {self._step}, the readings have kept surprising it. "
-                + calibration.remedy(self._scenario),
-                stacklevel=2,
-            )
+        for alarm in alarms(self._scenario, self._step, signs, self._suspicion):
+            warnings.warn(alarm, stacklevel=2)
+        suspicion = calibration.suspicion(self._suspicion, float(signs.excess))
         self._team, self._step, self._asked, self._suspicion = team, self._step + 1, False, suspicion
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -223,6 +219,8 @@ class Seeker:
         if header["data files"] != data_digest([seeker._site]):
             raise InputError(f"The data files of the scenario in {path} have changed since it was saved.")
         fresh = seeker._leaves()
+        if header["format_version"] < 3:
+            arrays = _from_version_2(arrays, fresh)
         shapes = {name: plain_array(leaf).shape for name, leaf in fresh.items()}
         if shapes != {name: array.shape for name, array in arrays.items()}:
             raise InputError(f"The state in {path} does not fit the memory of this policy.")
@@ -233,6 +231,9 @@ class Seeker:
             for name, leaf in fresh.items()
         ]
         seeker._team = jax.tree.unflatten(jax.tree.structure(seeker._team), leaves)
+        if header["format_version"] < 3:  # its readings are gone, so the belief stands in for them
+            mean = seeker.mean[seeker._site.water.ravel()]
+            seeker._team = seeker._team._replace(extent=np.array([-mean.min(), mean.max()]))
         seeker._step, seeker._asked = header["step"], header["asked"]
         seeker._suspicion = header.get("suspicion", 0.0)
         kind = choose_filter(seeker.scenario, seeker._setup.filter.prior)
@@ -256,6 +257,13 @@ class Seeker:
                 f"{self._policy.name} chose a cell off the grid or on land at step {self._step}. {BAD_TARGET}"
             )
         return team
+
+
+def _from_version_2(arrays: dict[str, Any], fresh: dict[str, Any]) -> dict[str, Any]:
+    """What learned noise has learned since then starts afresh. The local filter no longer counts its steps."""
+    added = ("extent", "own.unread", "own.growth", "own.roughness", "own.testimony.")
+    kept = {name: array for name, array in arrays.items() if name != "common.step"}
+    return {name: leaf for name, leaf in fresh.items() if name.startswith(added)} | kept
 
 
 def _with_moved_files(scenario_text: str, folder: Path) -> Scenario:

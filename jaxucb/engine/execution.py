@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 import jax
 import numpy as np
 
+from jaxucb.analysis.calibration import likely_cause
 from jaxucb.engine.batch import Program, Signature, compile_program
 from jaxucb.engine.planning import Group, Lane
 from jaxucb.engine.runtime import numerics, one_blas_thread
@@ -96,14 +97,11 @@ def _raise_fault(faults: np.ndarray, first: int, chunk: list[Lane], group: Group
     where = f"Trial {chunk[lane].trial} of {policy}"
     if faults[lane, step] == Fault.TARGET:
         raise InputError(f"{where} chose a cell off the grid or on land at step {first + step}. {BAD_TARGET}")
-    single = group.scenario.run.precision == "float32"
-    remedy = 'Set run.precision = "float64", or ' if single else "To avoid it, "
     if faults[lane, step] == Fault.TRUTH:
         raise NumericalError(
             f"{where} went non-finite at step {first + step}: the true field overflowed. "
-            f"{remedy}lower sources.peaks, or raise flow.diffusivity."
+            "Lower sources.peaks, or raise flow.diffusivity."
         )
     raise NumericalError(
-        f"{where} went non-finite at step {first + step}, in the {group.filter} filter. "
-        f"{remedy}raise team.noise_variance, or scale the field and the variances nearer to 1."
+        f"{where} went non-finite at step {first + step}, in the {group.filter} filter. {likely_cause(group.scenario)}"
     )

@@ -8,7 +8,7 @@ from jaxucb.arrays import RandomKey, Step, stored
 from jaxucb.episode.scene import Scene, scene_of
 from jaxucb.episode.scoring import Record, details, score, traffic
 from jaxucb.episode.setup import Setup
-from jaxucb.episode.team import Passage, Team, decide, init_team, learn, passage_of
+from jaxucb.episode.team import Passage, Team, decide, init_team, learn, overshoot_of, passage_of
 from jaxucb.policies.base import Policy
 from jaxucb.world.sensor import Noise
 from jaxucb.world.truth import Pollution
@@ -49,6 +49,7 @@ def team_step(
     # Step 2: run the Kalman consensus filter.
     team, lesson = learn(setup, team, setup.sensor.clusters(readings), step, key, passage)
     return team, record | traffic(setup, choice, lesson.messages)
+    record["overshoot"] = overshoot_of(setup, team)
 
 
 def episode_step(

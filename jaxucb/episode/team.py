@@ -10,6 +10,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxucb.arrays import Purpose, RandomKey, Scalar, Step, key_for
+from jaxucb.episode.guard import Extent, extent_of, overshoot, widened
 from jaxucb.episode.setup import Setup
 from jaxucb.filters.consensus import consensus
 from jaxucb.filters.innovation import Evidence
@@ -34,6 +35,7 @@ class Team(NamedTuple):
     goals: Int[Array, " agent"]
     ties: Float[Array, " cell"]
     offsets: Float[Array, "agent 2"] | None  # see `Leg`
+    extent: Extent  # of the prior's mean and of all readings so far
 
 
 class Choice(NamedTuple):
@@ -66,10 +68,11 @@ def init_team(setup: Setup, policy: Policy, trial_key: RandomKey) -> Team:
         positions = jnp.nonzero(setup.motion.navigable, size=setup.agents)[0].astype(jnp.int32)
     situation = _situation(setup, policy, positions, positions, jnp.int32(0), trial_key)
     memory = first_memory(policy, situation)
+    extent = extent_of(setup.filter.mean(common, own)[: setup.grid.size], setup.grid.water.ravel())
     if setup.rounds is not None:
         own, memory = jax.tree.map(lambda part: jnp.stack([part] * setup.agents), (own, memory))
     ties = tie_breakers(key_for(trial_key, 0, Purpose.TIES), setup.grid.size)
-    return Team(common, own, memory, positions, positions, ties, setup.motion.centred(setup.agents))
+    return Team(common, own, memory, positions, positions, ties, setup.motion.centred(setup.agents), extent)
 
 
 def per_belief(setup: Setup, team: Team, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -80,6 +83,12 @@ def per_belief(setup: Setup, team: Team, function: Callable[..., Any], *argument
         return function(belief, own, *arguments)
 
     return (one if setup.rounds is None else jax.vmap(one))(team.own, *arguments)
+
+
+def overshoot_of(setup: Setup, team: Team) -> Scalar:
+    """Of the belief that lies furthest out."""
+    water, least = setup.grid.water.ravel(), setup.filter.prior.std
+    return per_belief(setup, team, lambda belief, own: overshoot(belief.mean, water, team.extent, least)).max()
 
 
 def decide(setup: Setup, policy: Policy, team: Team, step: Step, trial_key: RandomKey) -> tuple[Team, Choice]:
@@ -133,6 +142,7 @@ def learn(
     The readings are shaped (agent, cluster, slot). With one shared belief, the first axis may have any length.
     """
     filter, (stencil, advanced) = setup.filter, passage or passage_of(setup, team.common, step)
+    team = team._replace(extent=widened(team.extent, readings))
 
     def kalman(own: Any, precisions: Array) -> Any:
         clusters = Readings(*(lax.collapse(part, 0, 2) for part in (readings.cells, readings.values, precisions)))

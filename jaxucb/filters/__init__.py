@@ -48,7 +48,7 @@ def build_filter(scenario: Scenario, site: Site, grid: Grid, sequential: bool) -
         field = None if site.prior_mean is None else real(site.prior_mean.ravel())
         filter = KnownMean(filter, real(scenario.background), field)
     if scenario.learns_noise:
-        filter = build_learned_noise(filter, scenario.prior.length_scale)
+        filter = build_learned_noise(filter, scenario)
     relative = scenario.filter.relative_noise
     return RelativeNoise(filter, real(relative)) if relative else filter
 

@@ -32,7 +32,6 @@ from jaxucb.world.stencil import Stencil
 
 
 class Surroundings(NamedTuple):
-    step: Step
     origins: Origins | None  # where the taper follows the flow
     unread: Root | None  # the root that no reading has touched, for forgetting
     noise: Root | None  # of the process noise at variance 1
@@ -68,7 +67,7 @@ class Local:
         if self.noise_kernel is not None:
             noise = jnp.pad(self.noise_kernel.root(grid.water), ((0, size - grid.size), (0, 0)))
         origins = None if self.patches.kinship is None else tuple(real(grid.coordinates(grid.cells)).T)
-        common = Surroundings(jnp.int32(0), origins, None if self.forgetting is None else root, noise)
+        common = Surroundings(origins, None if self.forgetting is None else root, noise)
         return common, Ensemble(jnp.zeros(size), root)
 
     def update(self, common: Surroundings, own: Ensemble, readings: Readings) -> tuple[Ensemble, Evidence]:
@@ -77,15 +76,14 @@ class Local:
         return update(self.patches, common.origins, own, clusters)
 
     def advance(self, common: Surroundings, stencil: Stencil) -> Surroundings:
-        step, origins, unread, _ = common
+        origins, unread, _ = common
         return common._replace(
-            step=step + 1,
             origins=None if origins is None else tuple(map(stencil.advective().apply, origins)),
-            unread=None if unread is None else self._spread(unread, stencil, step + 1, common.noise, 1.0),
+            unread=None if unread is None else self._spread(unread, stencil, common.noise, 1.0),
         )
 
     def predict(self, advanced: Surroundings, own: Ensemble, stencil: Stencil, boost: Boost = 1.0) -> Ensemble:
-        root = self._spread(own.root, stencil, advanced.step, advanced.noise, boost)
+        root = self._spread(own.root, stencil, advanced.noise, boost)
         if advanced.unread is not None and self.forgetting is not None:
             root = forget(root, advanced.unread, self.forgetting)
         return Ensemble(transition(stencil, own.mean), root)
@@ -121,12 +119,12 @@ class Local:
         root = self.prior.size * self.columns
         return Footprint(root * ((self.forgetting is not None) + (self.process_noise is not None)), root, self.columns)
 
-    def _spread(self, root: Root, stencil: Stencil, step: Step, noise: Root | None, boost: Boost) -> Root:
+    def _spread(self, root: Root, stencil: Stencil, noise: Root | None, boost: Boost) -> Root:
         root = transition(stencil, root)
         if noise is None or self.process_noise is None:
             return root
         std = jnp.broadcast_to(jnp.sqrt(boost * self.process_noise), stencil.size)
-        return add_noise(root, stored(jnp.pad(std, (0, len(root) - len(std))))[:, None] * noise, step)
+        return add_noise(root, stored(jnp.pad(std, (0, len(root) - len(std))))[:, None] * noise)
 
 
 def _between_nodes(side: int, spacing: int) -> Factor:

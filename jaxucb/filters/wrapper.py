@@ -95,6 +95,6 @@ def expected(
     return filter.mean(common, own)[cells], filter.std(common, own, cells.ravel()).reshape(cells.shape) ** 2
 
 
-def noisier(readings: Readings, variance: Float[Array, "*slot"]) -> Readings:
-    """With `variance` added to their noise. Unused slots stay unused."""
-    return readings._replace(precisions=readings.precisions / (1 + readings.precisions * variance))
+def variances(readings: Readings) -> Float[Array, "*slot"]:
+    """Of the readings' noise, and 1 in unused slots."""
+    return 1 / jnp.where(readings.precisions > 0, readings.precisions, 1)

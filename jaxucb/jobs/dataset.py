@@ -1,14 +1,16 @@
 """Gathering chunks into the labelled Dataset. docs/results.md describes it."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from jaxucb.analysis.calibration import overconfidence
+from jaxucb.analysis.calibration import diverged, overconfidence
 from jaxucb.engine.planning import Point
+from jaxucb.scenario import Scenario
 
 # name: (dimensions after step, meaning)
 VARIABLES = {
@@ -18,6 +20,7 @@ VARIABLES = {
     "sources_tracked": ((), "sources with an agent within sensing range of their peak"),
     "distance": ((), "cells travelled by the whole team to reach this step's positions"),
     "coverage": ((), "share of the agents' cells whose truth lies in the belief's 95 % interval"),
+    "overshoot": ((), "how far the mean lies outside the range of all readings so far, in widths of that range"),
     "disagreement": ((), "root mean square spread of the agents' estimates"),
     "messages": ((), "messages sent from one agent to a neighbour"),
     "assignment_iterations": ((), "iterations of the Jacobi assignment"),
@@ -32,6 +35,7 @@ VARIABLES = {
 }
 _TRUTH = ("field", "emission")  # the same for every policy
 _NETWORK = ("disagreement", "messages", "assignment_iterations", "assignment_capped")
+_ADDED_LATER = ("coverage", "overshoot")
 _BELIEF = ("mean", "std", "emission_mean")
 
 
@@ -80,16 +84,24 @@ class Collector:
         return self._arrays[name]
 
     def warnings(self) -> list[str]:
-        """One for each policy whose filter was overconfident, at the first such point, and one for any gap."""
-        notes = []
-        for index, policy in enumerate(self._policies if "coverage" in self._arrays else ()):
-            coverages = zip(self._arrays["coverage"][:, index], self._points, strict=True)
-            found = [note for values, point in coverages if (note := overconfidence(values, point.scenario, policy))]
-            where = f" That holds at {len(found)} of the sweep's {len(self._points)} points." * (len(self._points) > 1)
-            notes += [note + where for note in found[:1]]
-        if "coverage" in self._arrays and (np.isnan(self._arrays["coverage"]) > np.isnan(self._arrays["regret"])).any():
-            notes.append("Trials that version 1.0 stored have no coverage, so its mean is that of the others alone.")
-        return notes
+        """Notes on filters that were overconfident or diverged, and on any gap. Divergence is a Python warning too."""
+        grave = list(self._judged("overshoot", diverged))
+        for note in grave:
+            warnings.warn(note.removeprefix("warning: "), stacklevel=1)
+        ran = ~np.isnan(self._arrays["regret"])
+        gaps = [name for name in _ADDED_LATER if name in self._arrays and np.isnan(self._arrays[name][ran]).any()]
+        notes = [
+            f"Trials that an earlier version stored have no {name}, and are left out of its mean." for name in gaps
+        ]
+        return [*grave, *self._judged("coverage", overconfidence), *notes]
+
+    def _judged(self, name: str, judge: Callable[[np.ndarray, Scenario, str], str | None]) -> Iterator[str]:
+        """For each policy, the note of the first point that has one."""
+        for index, policy in enumerate(self._policies if name in self._arrays else ()):
+            records = zip(self._arrays[name][:, index], self._points, strict=True)
+            if found := [note for values, point in records if (note := judge(values, point.scenario, policy))]:
+                count = len(self._points)
+                yield found[0] + f" That holds at {len(found)} of the sweep's {count} points." * (count > 1)
 
     def dataset(self, swept: Mapping[str, Sequence[Any]]) -> xr.Dataset:
         lead = tuple(map(len, swept.values()))

@@ -23,6 +23,14 @@ REVISIONS: list[tuple[str, Callable[[Use], bool]]] = [
     ("how a filter learns its process noise", lambda use: use.scenario.learns_noise),
     ("how tied scores rank in float32", lambda use: use.scenario.run.precision == "float32"),
     ("which nearby discs the local filter takes in one update", lambda use: use.filter == "local"),
+    (
+        "how the local filter adds process noise",
+        lambda use: use.filter == "local" and use.scenario.modelled_process_noise != 0,
+    ),
+    (
+        "the regret of agents that share a cell over a background",
+        lambda use: use.scenario.true_background != 0 and not use.scenario.truth.path,
+    ),
 ]
 
 

@@ -20,7 +20,7 @@ from jaxucb.scenario.values import WORDS, ExpectedError
 from jaxucb.scenario.worlds import WORLDS
 from jaxucb.text import read_text
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 BUILT_IN: dict[str, dict[str, Any]] = {
     "paper": {},
     "full-rank": {"prior.length_scale": 0},

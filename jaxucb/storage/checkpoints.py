@@ -24,7 +24,7 @@ from jaxucb.storage.manifests import Job, Json
 from jaxucb.storage.netcdf import open_netcdf
 from jaxucb.storage.reports import is_ours
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 REPORTS = ("summary.csv", "paired.csv", "best.csv", "regret.png", "sweep.png")
 # Everything that a job may leave, so that none of it is mistaken for the next job's.
 _PRODUCTS = (results.NAME, *REPORTS, "animation.gif", "snapshots.png")

@@ -10,7 +10,7 @@ from jaxucb.storage.atomic import replacing
 from jaxucb.storage.netcdf import open_netcdf, write_netcdf
 from jaxucb.text import as_path, existing_file
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NAME = "results.nc"
 
 

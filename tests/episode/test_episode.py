@@ -60,7 +60,9 @@ def test_a_non_finite_trial_names_the_trial_step_and_remedy():
         scenario, {"flow.edges": "closed", "filter.kind": "dense", "filter.process_noise": 1e30}
     )
     hopeless = jaxucb.load_scenario(huge, {"prior.variance": 1e-30, "team.noise_variance": 1e-30})
-    with pytest.raises(jaxucb.NumericalError, match=r"Trial \d of ducb went non-finite at step 2.*float64"):
+    with pytest.raises(
+        jaxucb.NumericalError, match=r"Trial \d of ducb went non-finite at step 2.*likely cause(?!.*float64)"
+    ):
         jaxucb.run(hopeless)
 
 

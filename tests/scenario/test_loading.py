@@ -41,7 +41,7 @@ def test_a_file_means_the_same_however_it_was_saved(tmp_path, data):
         ("flow.speed =\xa01".encode(), "non-breaking"),
         (b"flow.speed = 0,5", "decimals with a point"),
         (b"flow.speed = .5", "digit before"),
-        (b"format_version = 3", "format version 3.*Upgrade"),
+        (b"format_version = 4", "format version 4.*Upgrade"),
         (b"[run]\nsteps = 1\nSTEPS = 2", "run.steps is given twice"),
         (b"beta = 3", "Did you mean policy.beta"),
         (b"#" * 2**21, "limit is 1 MiB"),
