@@ -18,9 +18,9 @@ from jaxtyping import Array, Bool, Float
 
 from jaxucb.arrays import Scalar, pytree, real
 from jaxucb.filters.base import Boost, Filter
-from jaxucb.filters.doubt import Met, doubted, learn_roughness
+from jaxucb.filters.doubt import Met, credited, doubted, learn_roughness
 from jaxucb.filters.innovation import Evidence
-from jaxucb.filters.witnesses import Testimony, hear, no_testimony
+from jaxucb.filters.witnesses import Testimony, hear, no_testimony, speakers_of, testify
 from jaxucb.filters.wrapper import Wrapper, expected, variances
 from jaxucb.scenario import Scenario
 from jaxucb.world.sensor import Readings
@@ -65,9 +65,11 @@ class LearnedNoise(Wrapper):
         flat, shape = jax.tree.map(jnp.ravel, readings), readings.cells.shape
         used, (mean, variance) = flat.precisions > 0, expected(self, common, own, flat.cells)
         innovations = jnp.where(used, flat.values - mean, 0)
-        witnesses, testimony = hear(self.prior.grid, own.testimony, flat.cells, innovations, used)
+        speakers = speakers_of(self.prior.grid, flat.cells, used)
+        witnesses = hear(self.prior.grid, own.testimony, speakers, flat.cells, innovations)
         met = Met(used, innovations, variances(flat), variance, own.unread, witnesses)
         roughness = learn_roughness(met, own.roughness)
+        testimony = testify(own.testimony, speakers, credited(met, roughness))
         innovations, noise = doubted(met, roughness)
         weighed = Readings(readings.cells, (mean + innovations).reshape(shape), (used / noise).reshape(shape))
         own, evidence = super().update(common, own._replace(roughness=roughness, testimony=testimony), weighed)

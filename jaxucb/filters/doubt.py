@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxucb.arrays import Scalar
-from jaxucb.filters.witnesses import Witnesses
+from jaxucb.filters.witnesses import HEARSAY, Witnesses
 
 Slots = Float[Array, " slot"]
 
@@ -44,12 +44,12 @@ def learn_roughness(met: Met, roughness: Scalar) -> Scalar:
     limit = _limit(met, _noise(met, roughness))
     plausible = jnp.clip(met.innovations, -limit, limit)
     average, own_error, simultaneous = met.witnesses.average(limit)
-    white = met.noise + roughness
+    white = jnp.maximum(met.noise + roughness, _least(met))
     apart = white + jnp.where(simultaneous, _NEIGHBOURS_DIFFER, 1) * met.variance
     ratio = jnp.minimum((plausible - average) ** 2 / ((1 + own_error) * apart), 25)
-    telling = met.used * _trust(met, limit) * white / apart
+    telling = met.used * _trust(met, limit) * jnp.sqrt(white / apart)
     usual = (telling * white).sum() / jnp.maximum(telling.sum(), 1e-6)
-    change = (telling * (ratio - 1)).sum() / jnp.maximum((telling**2).sum(), _ENOUGH)
+    change = (telling * (ratio - 1)).sum() / jnp.maximum(telling.sum(), _ENOUGH)
     return jnp.maximum(roughness + _PACE * usual * change, 0)
 
 
@@ -61,9 +61,19 @@ def doubted(met: Met, roughness: Scalar) -> tuple[Slots, Slots]:
     return bounded.innovations, noise + (met.variance + noise) * (1 / _trust(bounded, limit) - 1)
 
 
+def credited(met: Met, roughness: Scalar) -> Slots:
+    """The innovations as later readings will hear of them. A surprise gains credit each time that it repeats."""
+    repeated = HEARSAY * jnp.abs(met.innovations) + met.witnesses.support(met.innovations) / HEARSAY
+    credit = jnp.maximum(_limit(met, _noise(met, roughness)), repeated)
+    return jnp.clip(met.innovations, -credit, credit)
+
+
 def _noise(met: Met, roughness: Scalar) -> Slots:
-    rough = met.noise + _MISFIT * jnp.maximum(roughness - _CHANCE * met.noise, 0)
-    return jnp.maximum(rough, jnp.maximum(_LEAST[0] * jnp.minimum(met.variance, met.unread), _LEAST[1] * met.unread))
+    return jnp.maximum(met.noise + _MISFIT * jnp.maximum(roughness - _CHANCE * met.noise, 0), _least(met))
+
+
+def _least(met: Met) -> Slots:
+    return jnp.maximum(_LEAST[0] * jnp.minimum(met.variance, met.unread), _LEAST[1] * met.unread)
 
 
 def _limit(met: Met, noise: Slots) -> Slots:

@@ -10,10 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxucb.arrays import real
 from jaxucb.world.grid import Grid
 
 _AROUND = np.mgrid[-1:2, -1:2].reshape(2, -1).astype(np.int32)
 _FADING = 0.7  # of a witness's weight, for each later step that has readings
+HEARSAY = 0.2  # the share of a surprise that a single witness counts for, since two spikes do meet now and then
 _SCEPTICISM = 0.5  # the weight of an imagined witness that saw no surprise
 
 
@@ -34,11 +36,11 @@ class Witnesses(NamedTuple):
         """How much of each innovation's size the witnesses bear out. None counts for more than all of it."""
         size, sign = jnp.abs(innovations)[:, None], jnp.sign(innovations)[:, None]
         present, past = (jnp.clip(sign * part, -size, size) for part in (self.present, self.past))
-        weight = _SCEPTICISM + (self.present_weights + self.past_weights).sum(axis=1)
-        around = (self.present_weights * present + self.past_weights * past).sum(axis=1) / weight
-        together = (self.present_weights * present).sum(axis=1) / (_SCEPTICISM + self.present_weights.sum(axis=1))
+        present, weight = self.present_weights * present, _SCEPTICISM + self.present_weights.sum(axis=1)
+        now = present.sum(axis=1) - (1 - HEARSAY) * jnp.maximum(present.max(axis=1), 0)
+        lately = (now + (self.past_weights * past).sum(axis=1)) / (weight + self.past_weights.sum(axis=1))
         # The same cell counts however long ago it was read, so that a patrol too comes to believe what it finds.
-        return jnp.maximum(jnp.maximum(around, together), jnp.maximum(past[:, 4] / 2, 0))
+        return jnp.maximum(jnp.maximum(now / weight, lately), jnp.maximum(past[:, 4] / 2, 0))
 
     def agree(self, innovations: Float[Array, " slot"]) -> Bool[Array, " slot"]:
         """Whether most of the cells around share at least half of the surprise, on this very step."""
@@ -60,27 +62,32 @@ def no_testimony(grid: Grid) -> Testimony:
     return Testimony(jnp.zeros(grid.size), jnp.zeros(grid.size))
 
 
+def speakers_of(grid: Grid, cells: Int[Array, " slot"], used: Bool[Array, " slot"]) -> Int[Array, " cell"]:
+    """The slot of the first reading in each cell, which speaks for it. One past the last slot stands for none."""
+    count = len(cells)
+    return (
+        jnp.full(grid.size, count, jnp.int32).at[cells].min(jnp.where(used, jnp.arange(count, dtype=jnp.int32), count))
+    )
+
+
 def hear(
     grid: Grid,
     past: Testimony,
+    speakers: Int[Array, " cell"],
     cells: Int[Array, " slot"],
     innovations: Float[Array, " slot"],
-    used: Bool[Array, " slot"],
-) -> tuple[Witnesses, Testimony]:
-    """Each reading's witnesses, and the testimony for the next step. The first reading in a cell speaks for it."""
-    count, (rows, columns) = len(cells), grid.shape
-    slots = jnp.arange(count, dtype=jnp.int32)
-    first = jnp.full(grid.size, count, jnp.int32).at[cells].min(jnp.where(used, slots, count))
-    read, spoken = first < count, jnp.append(innovations, 0)
-
+) -> Witnesses:
+    rows, columns = grid.shape
     row, column = grid.coordinates(cells).T[:, :, None] + _AROUND[:, None]
     inside = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
     around = jnp.where(inside, row * columns + column, 0)
-    speakers = first[around]
-    others = inside & (speakers < count) & (speakers != slots[:, None])
-    witnesses = Witnesses(
-        spoken[speakers], others.astype(innovations.dtype), past.innovations[around], inside * past.weights[around]
-    )
-    fading = jnp.where(used.any(), _FADING, 1)
-    latest = jnp.where(read, spoken[first], past.innovations)
-    return witnesses, Testimony(latest, fading * jnp.where(read, 1, past.weights))
+    slots = speakers[around]
+    others = inside & (slots < len(cells)) & (slots != jnp.arange(len(cells))[:, None])
+    present = jnp.append(innovations, 0)[slots]
+    return Witnesses(present, real(others), past.innovations[around], inside * past.weights[around])
+
+
+def testify(past: Testimony, speakers: Int[Array, " cell"], innovations: Float[Array, " slot"]) -> Testimony:
+    read = speakers < len(innovations)
+    latest = jnp.where(read, jnp.append(innovations, 0)[speakers], past.innovations)
+    return Testimony(latest, jnp.where(read.any(), _FADING, 1) * jnp.where(read, 1, past.weights))
