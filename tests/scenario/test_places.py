@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jaxucb
-from jaxucb.api.field_data import cells_at
+from jaxucb.api.field.reports import cells_at
 from jaxucb.data.logbook import read_log
 from jaxucb.data.sites import load_site, resolve
 from jaxucb.jobs.points import Sites

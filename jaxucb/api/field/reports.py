@@ -1,32 +1,25 @@
-"""What robots report to a `Seeker`, checked and put into the engine's form."""
+"""What robots report to a `Seeker`, checked."""
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
-from jaxucb.arrays import real
+from jaxucb.api.field.crew import Cells
+from jaxucb.api.field.journal import Entries, joined
+from jaxucb.api.field.stage import Stage
 from jaxucb.data.lattice.places import Chart
-from jaxucb.engine.runtime import numerics
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario, limits
 from jaxucb.scenario.rules import unresolved_noise
-from jaxucb.world.clusters import SCATTERED_SLOTS, SPAN, cluster, is_cluster
-from jaxucb.world.sensor import Readings
 from jaxucb.world.site import Site
 
 Allowed = Bool[np.ndarray, "*grid"]
 
 
 def checked_readings(
-    scenario: Scenario,
-    water: Allowed,
-    clustered: bool,
-    cells: ArrayLike,
-    values: ArrayLike,
-    noise_variance: ArrayLike | None,
-) -> Readings:
-    """Shaped (1, cluster, slot)."""
+    stage: Stage, step: int, stands: Cells, cells: ArrayLike, values: ArrayLike, noise_variance: ArrayLike | None
+) -> Entries:
+    """A row for each agent tells who read what, and so does one reading where each agent `stands`."""
     where, what = _numbers(cells, "cells"), _numbers(values, "values")
     if where.shape != what.shape or what.size > limits.READINGS_PER_STEP:
         raise InputError(
@@ -35,31 +28,26 @@ def checked_readings(
         )
     if (np.abs(what) > 1e30).any():
         raise InputError("A value is infinite or above 1e30. Use NaN for a missing reading.")
-    present = ~np.isnan(what)
-    parts = _cells(where[present], water, "cells"), what[present], 1 / _noise(scenario, noise_variance, what)[present]
-    if not clustered:
-        slots = np.arange(len(parts[0]))[None]
-    else:
-        places = np.stack(np.divmod(parts[0], water.shape[1]), axis=1)
-        slots = np.where(present, present.cumsum().reshape(present.shape) - 1, -1)
-        as_given = slots.ndim == 2 and 0 < slots.shape[1] <= SPAN**2  # a row of readings for each agent
-        if not (as_given and all(is_cluster(places[row[row >= 0]]) for row in slots)):
-            slots = cluster(places, SCATTERED_SLOTS)
-    # Sizes go up in powers of two, so that few programs are compiled.
-    room = [max(least, 2 ** (size - 1).bit_length()) for least, size in zip((1, 32), slots.shape, strict=True)]
-    slots = np.pad(
-        slots, [(0, whole - size) for whole, size in zip(room, slots.shape, strict=True)], constant_values=-1
-    )
-    cells, values, precisions = (np.pad(part, (0, 1))[slots[None]] for part in parts)
-    with numerics(scenario.run.precision):
-        return Readings(jnp.asarray(cells), real(values), real(precisions))
+    present = ~np.isnan(what + where) & ~((where == -1) & bool(stage.retired))
+    agents = np.full(what.shape, "")
+    if what.shape[:1] == stands.shape and (what.ndim == 2 or (what.ndim == 1 and (where == stands)[present].all())):
+        agents = np.indices(what.shape)[0].astype(f"U{len(str(len(stands)))}")
+    read, noise = _cells(where[present], stage.site.water, "cells"), _noise(stage.scenario, noise_variance, what)
+    steps, seconds = np.full(len(read), step), np.full(len(read), np.nan)
+    return joined([Entries(steps, read, what[present], seconds, agents[present], noise[present])])
 
 
-def checked_positions(positions: ArrayLike, navigable: Allowed, agents: int) -> Int[np.ndarray, " agent"]:
-    cells = _cells(_numbers(positions, "positions"), navigable, "positions")
-    if cells.shape != (agents,):
+def checked_positions(stage: Stage, positions: ArrayLike | None) -> Cells:
+    """NaN or -1 is a lost fix. A real agent may well stray into a keep-out zone."""
+    agents, zone = stage.scenario.team.agents, stage.site.keep_out
+    if (given := _numbers([-1] * agents if positions is None else positions, "positions")).shape != (agents,):
         raise InputError(f"positions needs one cell for each of the {agents} agents.")
-    return cells
+    known = ~np.isnan(given) & (given != -1) & ~np.isin(np.arange(agents), stage.retired)
+    fixes = np.full(agents, -1, np.int32)
+    fixes[known] = _cells(
+        given[known], stage.site.water if zone else np.asarray(stage.setup.motion.navigable), "positions"
+    )
+    return fixes
 
 
 def cells_at(site: Site, x: ArrayLike, y: ArrayLike) -> int | Int[np.ndarray, "..."]:
