@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from jaxucb.api.fit import fit
     from jaxucb.api.jobs import run, sweep
     from jaxucb.api.kalman import Filter
+    from jaxucb.api.locate import locate
     from jaxucb.api.logs import read_log
     from jaxucb.api.matrices import prior_covariance, transition_matrix
     from jaxucb.api.seeker import Seeker
@@ -43,6 +44,7 @@ __all__ = [
     "fit",
     "load_results",
     "load_scenario",
+    "locate",
     "plot_regret",
     "plot_sweep",
     "prior_covariance",
@@ -64,6 +66,7 @@ _HOMES = {
     "api.fit": ["fit"],
     "api.jobs": ["run", "sweep"],
     "api.kalman": ["Filter"],
+    "api.locate": ["locate"],
     "api.logs": ["read_log"],
     "api.matrices": ["prior_covariance", "transition_matrix"],
     "api.seeker": ["Seeker"],

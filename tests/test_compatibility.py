@@ -14,6 +14,7 @@ import typer
 import jaxucb
 from jaxucb.api.environment import Observation
 from jaxucb.api.fit import Fitted
+from jaxucb.api.locate import Located
 from jaxucb.api.tune import Tuned
 from jaxucb.cli import app
 from jaxucb.data.sites import load_site
@@ -33,6 +34,7 @@ SIGNATURES = {
     "progress=False, out=None, force=False)",
     "fit": "(log, scenario='paper', *, progress=False)",
     "read_log": "(log, scenario='paper')",
+    "locate": "(log, scenario='paper', *, sources=3, progress=False)",
     "summarize": "(results)",
     "compare": "(results, baseline=None)",
     "plot_regret": "(results, *, ax=None)",
@@ -78,6 +80,7 @@ FLAGS = {
     "sweep": f"{RUN} --beta --over",
     "tune": f"{SIZE} {PLACE} --key --iterations --pairs",
     "fit": "--set --out --force",
+    "locate": "--sources --set --out --force",
     "plot": "--format",
     "bench": "--cells --filter --out --max-memory --device",
     "animate": "--policy --set --steps --seed --trial --frames --credit --out",
@@ -104,6 +107,9 @@ def test_the_public_api_is_pinned():
 def test_the_fields_of_answers_are_pinned():
     assert Observation._fields == ("mean", "std", "positions", "step", "cells", "values")
     assert set(Tuned.__annotations__) == {"scenario", "values", "results", "history"}
+    assert {"verdict", "sources", "probability", "regions", "background", "flow_scale", "notes"} == {
+        name for name in Located.__annotations__ if name[0] != "_"
+    }
     assert set(Fitted.__annotations__) == {"scenario", "values", "relative_errors", "log_likelihood", "converged"}
     regrets = [f"{when}_{what}" for when in ("cumulative", "final") for what in ("regret", "declared_regret")]
     measures = [*regrets, "sources_tracked", "first_detection", "distance"]

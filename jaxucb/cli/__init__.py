@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from jaxucb.cli import benchmarking, exporting, inspecting, optimising, running, viewing
+from jaxucb.cli import benchmarking, exporting, inspecting, locating, optimising, running, viewing
 from jaxucb.errors import InputError, NumericalError
 from jaxucb.signals import stopping_on_sigterm
 from jaxucb.version import __version__
@@ -19,6 +19,7 @@ for _command in (
     running.sweep,
     optimising.tune,
     optimising.fit,
+    locating.locate,
     viewing.plot,
     viewing.animate,
     exporting.export,

@@ -45,10 +45,10 @@ def compiler_options(device: jax.Device, small: bool = False) -> dict[str, Any]:
     } | ({"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 10) else {})
 
 
-def jit(function: Callable[..., Any], **how: Any) -> Callable[..., Any]:
+def jit(function: Callable[..., Any], small: bool = False, **how: Any) -> Callable[..., Any]:
     """`jax.jit` with our options for the default device, which is not looked up until the first call."""
     jitted = functools.cache(lambda **options: jax.jit(function, compiler_options=options or None, **how))
-    return lambda *arguments: jitted(**compiler_options(jax.local_devices()[0]))(*arguments)
+    return lambda *arguments: jitted(**compiler_options(jax.local_devices()[0], small))(*arguments)
 
 
 def one_blas_thread() -> contextlib.AbstractContextManager[object]:

@@ -16,7 +16,7 @@ from jaxucb.world.transport import Transport, build_transport
 from jaxucb.world.truth import Pollution, Replay, Truth
 
 _ATTEMPTS = 64  # places drawn for each source, of which the first that is far enough is kept
-_SPIN_UP = 200  # steps for which an emitter has been leaking when a trial starts
+SPIN_UP = 200  # steps for which an emitter has been leaking when a trial starts
 
 
 @runtime_checkable
@@ -53,7 +53,7 @@ class Sources:
             height = self.peaks
             if self.continuous:
                 carry = jax.vmap(self.transport.stencil(jnp.int32(0)).apply)
-                plumes = lax.fori_loop(0, _SPIN_UP, lambda _, plumes: carry(plumes) + releases, plumes)
+                plumes = lax.fori_loop(0, SPIN_UP, lambda _, plumes: carry(plumes) + releases, plumes)
                 height = height / plumes.max(axis=1)
             plumes, releases = plumes * height[:, None], releases * height[:, None]
         disturbance = None if self.process_noise is None else jnp.zeros(grid.size)
