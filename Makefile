@@ -3,8 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 EXPERIMENTS := reproduce beta tune baselines full_rank grid_size truncation network release emitters \
-	theory separation league fit soak rtofs local mismatch humidity scout scout_cases training
-BENCHMARKS := environment peers accuracy scaling commands
+	theory separation league fit soak rtofs local mismatch humidity scout scout_cases locate training
+BENCHMARKS := environment peers accuracy scaling commands locate_cost
 
 .PHONY: reproduce test test-slow test-all lint $(addprefix results/,$(EXPERIMENTS) $(BENCHMARKS))
 
