@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxucb.arrays import Scalar, Step
 from jaxucb.filters.base import Filter
-from jaxucb.filters.wrapper import expected, noisier
+from jaxucb.filters.wrapper import expected
 from jaxucb.world.sensor import Readings
 from jaxucb.world.transport import Transport
 
@@ -31,7 +31,7 @@ def prediction_errors(
         (common, own), (step, (cells, values, present)) = carry, row
         mean, variance = expected(filter, common, own, cells)
         error, spread = values - mean, variance + noise
-        doubted = noisier(Readings(cells, values, present / noise), jnp.maximum((error / GATE) ** 2 - spread, 0))
+        doubted = Readings(cells, values, present / (noise + jnp.maximum((error / GATE) ** 2 - spread, 0)))
         own, _ = filter.update(common, own, doubted)
         stencil = model.stencil(step)
         common = filter.advance(common, stencil)
