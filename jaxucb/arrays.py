@@ -66,6 +66,11 @@ def without_our_options(function: F) -> F:
     return cast(F, marked)
 
 
+def stored_on_cpu(arrays: T) -> T:
+    """On a GPU, the launch that stores something cheap costs more than computing it again."""
+    return jax.lax.platform_dependent(arrays, cpu=stored, default=lambda arrays: arrays)
+
+
 def squared_lengths(rows: Float[Array, "n width"]) -> Float[Array, " n"]:
     """On a CPU, XLA adds halves and multiplies by ones several times as fast as it sums along a row."""
 

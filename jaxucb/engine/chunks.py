@@ -12,9 +12,9 @@ from jaxucb.engine.quotas import usable_cores
 from jaxucb.episode.segments import goes_lane_by_lane
 from jaxucb.episode.setup import Setup
 
-# Lanes on a device. Each width is a program of its own, so there are few. Wider chunks spread the cost of what lanes
+# Lanes on a CPU. Each width is a program of its own, so there are few. Wider chunks spread the cost of what lanes
 # share, and narrower ones lose less work to an interruption.
-_WIDTHS = {"cpu": (1, 2, 5, 10, 15, 30), "gpu": (1, 8, 32, 128, 512, 1024)}
+_WIDTHS = 1, 2, 5, 10, 15, 30
 # Costs, over that of one lane's team.
 _BASIS, _STENCILS, _TRUTH = 2.1, 0.25, 0.1
 _LEAST_PER_THREAD = 2
@@ -39,9 +39,11 @@ def layout(
     if on_cpu and len(devices) == 1:  # small matrices keep cores busier as separate chunks than as one
         threads = max(1, min(usable_cores(), len(trials) // _LEAST_PER_THREAD, budget // needs.least))
     fitting = (budget // (sharing(devices) * threads) - needs.shared) // needs.per_lane
-    if on_cpu and setup.filter.clustered and not in_turn:  # its trials share little, and alone a root is not copied
+    if not on_cpu:
+        return Layout(len(devices) * _fewest_chunks(math.ceil(len(trials) / len(devices)), fitting), 1, False)
+    if setup.filter.clustered and not in_turn:  # its trials share little, and alone a root is not copied
         fitting = 1
-    widths = [width for width in _WIDTHS["cpu" if on_cpu else "gpu"] if width <= fitting]
+    widths = [width for width in _WIDTHS if width <= fitting]
 
     def cost(option: Layout) -> float:
         runs = collections.Counter(trials).values() if option.by_trial else [len(trials)]
@@ -53,3 +55,10 @@ def layout(
     if in_turn and swept and len(devices) == 1:
         options += [Layout(width, threads, True) for width in range(2, widths[-1] + 1)]
     return min(options, key=cost)
+
+
+def _fewest_chunks(lanes: int, fitting: int) -> int:
+    """The width on a GPU, where every chunk pays for its launches. Rounding it up lets jobs share programs."""
+    needed = math.ceil(lanes / math.ceil(lanes / fitting))
+    unit = max(1, 2 ** (needed.bit_length() - 2))  # which gives 1, 2, 3, 4, 6, 8, 12 and so on
+    return min(unit * math.ceil(needed / unit), fitting)

@@ -30,6 +30,8 @@ def _segment(group: Group) -> int:
     """
     common, own, _ = group.setup.filter.footprint()
     numbers = common + group.width * own
+    if not group.setup.filter.sequential:  # a GPU moves them about a hundred times as fast
+        numbers //= 100
     return LONGEST_SEGMENT if numbers < 8e6 or goes_lane_by_lane(group.setup) else 5 if numbers < 2e8 else 1
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 
 from jaxucb.engine.quotas import free_host_memory
-from jaxucb.episode.segments import LONGEST_SEGMENT, goes_lane_by_lane
+from jaxucb.episode.segments import LONGEST_SEGMENT, goes_lane_by_lane, is_small
 from jaxucb.episode.setup import Setup
 from jaxucb.errors import InputError
 
@@ -54,6 +54,9 @@ def needs(setup: Setup, level: str, steps: int) -> Needs:
     if goes_lane_by_lane(setup):  # the stencils and the truth of a whole segment
         shared += number * LONGEST_SEGMENT * (12 * cells + common)
         lane += LONGEST_SEGMENT * (layers + 1) * cells
+    elif is_small(setup) and not setup.filter.sequential:  # and the team's glimpses, twice over while they are scored
+        shared += number * LONGEST_SEGMENT * 30 * cells
+        lane += LONGEST_SEGMENT * (2 * sources + 2 + 4 * holders) * cells
     return Needs(shared, number * (lane + 2 * steps * step), number * steps * step)
 
 

@@ -6,9 +6,9 @@ from jaxtyping import Array, Int
 
 from jaxucb.arrays import RandomKey, Step, stored
 from jaxucb.episode.scene import Scene, scene_of
-from jaxucb.episode.scoring import Record, details, score, traffic
+from jaxucb.episode.scoring import Glimpse, Record, details, glimpse_of, score, traffic
 from jaxucb.episode.setup import Setup
-from jaxucb.episode.team import Passage, Team, decide, init_team, learn, overshoot_of, passage_of
+from jaxucb.episode.team import Passage, Team, decide, init_team, learn, passage_of
 from jaxucb.policies.base import Policy
 from jaxucb.world.sensor import Noise
 from jaxucb.world.truth import Pollution
@@ -32,7 +32,7 @@ class Given(NamedTuple):
 
 def team_step(
     setup: Setup, policy: Policy, level: str, key: RandomKey, team: Team, given: Given
-) -> tuple[Team, Record]:
+) -> tuple[Team, Glimpse, Record]:
     """The loop is entered at Step 3, since the first positions come from the prior."""
     step, scene, noise, passage = given
 
@@ -42,14 +42,13 @@ def team_step(
     # Step 1: measure.
     readings = setup.sensor.measure(scene.field, team.positions, noise)
 
-    # Scoring reads the belief first, or XLA would keep a copy of it through the update.
-    record = score(setup, scene, team, choice) | details(setup, level, scene, team, readings)
-    record, team = stored((record, team))
+    glimpse, record = glimpse_of(setup, team, choice), details(setup, level, scene, team, readings)
+    if setup.filter.sequential:  # unless those come first, a CPU keeps a copy of the belief through the update
+        glimpse, record, team = stored((glimpse, record, team))
 
     # Step 2: run the Kalman consensus filter.
     team, lesson = learn(setup, team, setup.sensor.clusters(readings), step, key, passage)
-    return team, record | traffic(setup, choice, lesson.messages)
-    record["overshoot"] = overshoot_of(setup, team)
+    return team, glimpse, record | traffic(setup, choice, lesson.messages)
 
 
 def episode_step(
@@ -58,8 +57,8 @@ def episode_step(
     """A step of the team, and one of the truth."""
     pollution, team = state
     given = Given(step, scene_of(setup, pollution, step), noise, passage_of(setup, team.common, step))
-    team, record = team_step(setup, policy, level, key, team, given)
-    return State(setup.truth.advance(pollution, step, key), team), record
+    team, glimpse, record = team_step(setup, policy, level, key, team, given)
+    return State(setup.truth.advance(pollution, step, key), team), score(setup, given.scene, glimpse) | record
 
 
 def init_episode(setup: Setup, policy: Policy, key: RandomKey) -> State:

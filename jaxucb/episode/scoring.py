@@ -1,12 +1,15 @@
 """What is recorded about a step. Nothing here changes what happens."""
 
 import enum
-from typing import Any
+import functools
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxucb.arrays import Scalar, real
+from jaxucb.episode.guard import Extent, overshoot
 from jaxucb.episode.scene import Scene, top_cells
 from jaxucb.episode.setup import Setup
 from jaxucb.episode.team import Choice, Team, per_belief
@@ -27,6 +30,19 @@ class Fault(enum.IntEnum):
     EXPIRED = 4  # past the times that were read from files, where only an `Environment` can go
 
 
+class Glimpse(NamedTuple):
+    """All that a step's scores need of the team. It is small enough to keep, and to score later."""
+
+    positions: Int[Array, " agent"]
+    means: Float[Array, "holder cell"]
+    ranked: Float[Array, "holder cell"]  # the means with ties broken
+    stds: Float[Array, "holder agent"]  # at the positions
+    finite: Bool[Array, ""]
+    valid: Bool[Array, ""]
+    travelled: Scalar
+    extent: Extent
+
+
 def regret(scene: Scene, cells: Int[Array, " agent"]) -> Scalar:
     """F(p*) - F(p), where a second agent in a cell gains only the background.
 
@@ -37,28 +53,35 @@ def regret(scene: Scene, cells: Int[Array, " agent"]) -> Scalar:
     return (scene.best - jnp.sort(jnp.where(repeated, floor, scene.field[cells]))).sum()
 
 
-def score(setup: Setup, scene: Scene, team: Team, choice: Choice) -> Record:
-    """The `regret` level, for a `team` that has moved and not yet measured."""
-    field, grid, positions = scene.field, setup.grid, team.positions
+def glimpse_of(setup: Setup, team: Team, choice: Choice) -> Glimpse:
+    """For a `team` that has moved and not yet measured."""
 
-    def declare(belief: Belief, own: Any) -> tuple[Array, ...]:
+    def believed(belief: Belief, own: Any) -> tuple[Array, ...]:
         finite = jnp.isfinite(belief.mean).all() & jnp.isfinite(setup.filter.std_bound(own)).all()
-        covered = jnp.abs(belief.mean[positions] - field[positions]) <= _Z_95 * std_of_targets(
-            belief, choice.searched, positions
-        )
-        return regret(scene, top_cells(setup, belief.ranked(belief.mean))), belief.mean, covered, finite
+        return belief.mean, belief.ranked(belief.mean), std_of_targets(belief, choice.searched, team.positions), finite
 
-    declared, means, covered, finite = per_belief(setup, team, declare)
+    parts = per_belief(setup, team, believed)
+    means, ranked, stds, finite = (part[None] for part in parts) if setup.rounds is None else parts
+    return Glimpse(team.positions, means, ranked, stds, finite.all(), choice.valid, choice.travelled, team.extent)
+
+
+def score(setup: Setup, scene: Scene, glimpse: Glimpse) -> Record:
+    """The `regret` level."""
+    field, grid, positions, means = scene.field, setup.grid, glimpse.positions, glimpse.means
+    declared = jax.vmap(lambda ranked: regret(scene, top_cells(setup, ranked)))(glimpse.ranked)
+    covered = jnp.abs(means[:, positions] - field[positions][None]) <= _Z_95 * glimpse.stds
+    beyond = functools.partial(overshoot, water=grid.water.ravel(), extent=glimpse.extent, least=setup.filter.prior.std)
     in_range = (grid.distance(scene.peaks[:, None], positions[None]) <= setup.sensor.radii[None]).any(axis=1)
-    faults = {Fault.TRUTH: ~scene.finite, Fault.BELIEF: ~finite.all(), Fault.TARGET: ~choice.valid}
+    faults = {Fault.TRUTH: ~scene.finite, Fault.BELIEF: ~glimpse.finite, Fault.TARGET: ~glimpse.valid}
     record = {
         "position": positions,
         "regret": regret(scene, positions),
         "declared_regret": declared.mean(),
         "sources_tracked": (in_range & scene.released).sum(dtype=jnp.int32),
         "coverage": real(covered if setup.rounds is None else jnp.diagonal(covered)).mean(),
-        "map_error": _size((means - jnp.broadcast_to(field, means.shape)).reshape(-1, grid.size), grid).mean(),
-        "distance": choice.travelled,
+        "map_error": _size(means - field[None], grid).mean(),
+        "overshoot": jax.vmap(beyond)(means).max(),
+        "distance": glimpse.travelled,
         "fault": jnp.select([*faults.values()], [jnp.int32(fault) for fault in faults], jnp.int32(Fault.NONE)),
     }
     if setup.rounds is not None:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Int
 
 from jaxucb.arrays import Scalar, real, stored
@@ -15,6 +16,7 @@ from jaxucb.world.sensor import Readings
 _MOST_CLUSTERS = 8  # that are compared, each with each
 _MOST_CELLS = 48  # in a huddle. Discs of radius 3 on 2 x 2 cells cover 44
 _WIDTH = SPAN + 2  # of the square that holds one
+_NOWHERE = -(2**20)
 
 Boxes = Int[Array, "cluster 4"]
 
@@ -33,7 +35,7 @@ def huddle(grid: Grid, clusters: Readings) -> Huddles:
     room, (cells, values, precisions) = max(slots, min(_MOST_CELLS, count * slots)), clusters
     places = grid.coordinates(cells)
     # The last row and column, and minus the first. The box round several clusters is then the maximum of theirs.
-    boxes = jnp.where(precisions[..., None] > 0, jnp.concatenate([places, -places], axis=2), -grid.size).max(axis=1)
+    boxes = jnp.where(precisions[..., None] > 0, jnp.concatenate([places, -places], axis=2), _NOWHERE).max(axis=1)
     # Rows and columns modulo its width tell a huddle's cells apart. A product sums in a fixed order, even on a GPU.
     down, across = (jax.nn.one_hot(places[..., axis] % _WIDTH, _WIDTH, dtype=values.dtype) for axis in range(2))
     terms = jnp.stack([precisions, precisions * values], axis=2)[..., None] * down[:, :, None]
@@ -47,7 +49,7 @@ def huddle(grid: Grid, clusters: Readings) -> Huddles:
     scatter = (precisions * (values - jnp.take_along_axis(own_average, spots, axis=1)) ** 2).sum()
 
     spot = jnp.arange(_WIDTH**2, dtype=jnp.int32)
-    slot = jnp.where(total > 0, (real(total > 0) @ real(spot[:, None] < spot[None])).astype(jnp.int32), room)
+    slot = jnp.where(total > 0, (real(total > 0) @ real(1 - np.tri(_WIDTH**2))).astype(jnp.int32), room)
     taken = jax.vmap(lambda slot: jnp.full(room, -1, jnp.int32).at[slot].set(spot, mode="drop"))(slot)
     first = -_around(member, boxes)[:, None, 2:]
     row, column = jnp.moveaxis(first + (jnp.stack(jnp.divmod(taken, _WIDTH), axis=2) - first) % _WIDTH, 2, 0)
@@ -69,7 +71,7 @@ def _members(boxes: Boxes, read: Bool[Array, "cluster spot"], room: int) -> Bool
 
 
 def _around(member: Bool[Array, "cluster cluster"], boxes: Boxes) -> Boxes:
-    return jnp.where(member[:, :, None], boxes[None], boxes.min()).max(axis=1)
+    return jnp.where(member[:, :, None], boxes[None], _NOWHERE).max(axis=1)
 
 
 def _narrow(boxes: Int[Array, "*n 4"]) -> Bool[Array, "*n"]:

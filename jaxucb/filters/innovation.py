@@ -131,7 +131,12 @@ def andrews(
     identity = jnp.eye(len(seen))
     lower = lax.linalg.cholesky(seen @ seen.T + identity, symmetrize_input=False)
     whitener = stored(invert_lower(lower))
-    return whitener, *stored((whitener @ seen, stored(invert_lower(lower + identity)) @ seen))
+    # A CPU multiplies by an inverse faster than it solves. On a GPU that is one launch more.
+    away = lax.platform_dependent(
+        cpu=lambda: stored(invert_lower(lower + identity)) @ seen,
+        default=lambda: solve_triangular(lower + identity, seen, lower=True),
+    )
+    return whitener, *stored((whitener @ seen, away))
 
 
 def invert_lower(lower: Float[Array, "slot slot"]) -> Float[Array, "slot slot"]:

@@ -25,7 +25,7 @@ from jaxucb.filters.colouring import Colouring, Factor, spread
 from jaxucb.filters.huddles import huddle
 from jaxucb.filters.innovation import Evidence, andrews, deviation, pooled, weigh, weights
 from jaxucb.filters.mixing import Root, add_noise, forget
-from jaxucb.filters.patches import Origins, Patches
+from jaxucb.filters.patches import Origins, Patches, Reach
 from jaxucb.filters.prior import Prior, WholeKernel
 from jaxucb.world.sensor import Readings
 from jaxucb.world.stencil import Stencil
@@ -140,29 +140,35 @@ def _update(
     """An empty huddle changes nothing. A CPU skips it, and a GPU takes it so as not to wait for the host."""
     readings, filled, normaliser = huddle(patches.grid, clusters)
 
+    if not sequential:
+        reaches = jax.vmap(patches.around, (0, None))(readings, origins)
+        own, evidence = lax.scan(lambda own, one: _absorb(patches, own, *one), own, (readings, reaches))
+        return own, pooled(evidence, normaliser)
+
     def absorb(index: Step, carry: tuple[Ensemble, Evidence]) -> tuple[Ensemble, Evidence]:
-        own, evidence = _absorb(patches, origins, carry[0], Readings(*(part[index] for part in readings)))
+        cluster = Readings(*(part[index] for part in readings))
+        own, evidence = _absorb(patches, carry[0], cluster, stored(patches.around(cluster, origins)))
         return own, jax.tree.map(lambda stack, part: stack.at[index].set(part), carry[1], evidence)
 
-    count = len(readings.cells)
-    nothing = Evidence(jnp.zeros(readings.cells.shape), *jnp.zeros((3, count)))
-    own, evidence = lax.fori_loop(0, filled if sequential else count, absorb, (own, nothing))
+    nothing = Evidence(jnp.zeros(readings.cells.shape), *jnp.zeros((3, len(readings.cells))))
+    own, evidence = lax.fori_loop(0, filled, absorb, (own, nothing))
     return own, pooled(evidence, normaliser)
 
 
-def _absorb(patches: Patches, origins: Origins | None, own: Ensemble, cluster: Readings) -> tuple[Ensemble, Evidence]:
+def _absorb(patches: Patches, own: Ensemble, cluster: Readings, reach: Reach) -> tuple[Ensemble, Evidence]:
     cells, weight = cluster.cells, weights(cluster.precisions)
-    corner, taper = stored(patches.around(cluster, origins))
+    corner, taper = reach
     # Reading the rows and the patch together shows XLA that the root is free to be overwritten.
     seen, root = stored((weight[:, None] * own.root[cells], patches.take(own.root, corner)))
+    innovation, mean = stored((weight * (cluster.values - own.mean[cells]), patches.take(own.mean[:, None], corner)))
     whitener, towards, away = andrews(seen)
-    surprise = whitener @ (weight * (cluster.values - own.mean[cells]))
+    surprise = whitener @ innovation
 
     taper = taper[None, :, :, None]
     rows, back = lax.collapse(root, 0, 3), stored(towards.T)
     change = rows @ (back @ away) if len(back) < 2.5 * len(away) else (rows @ back) @ away  # whichever is less work
     change = stored(change).reshape(root.shape)
-    mean = patches.take(own.mean[:, None], corner) + taper * stored(root @ (surprise @ towards))[..., None]
+    mean += taper * stored(root @ (surprise @ towards))[..., None]
     updated = Ensemble(
         patches.put(own.mean[:, None], corner, mean)[:, 0], patches.put(own.root, corner, stored(root - taper * change))
     )

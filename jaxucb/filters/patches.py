@@ -10,6 +10,7 @@ from jaxucb.world.grid import Grid
 from jaxucb.world.sensor import Readings
 
 Corner = Int[Array, " 2"]
+Reach = tuple[Corner, Float[Array, "row column"]]  # a patch's first row and column, and its taper
 Origins = tuple[Float[Array, " cell"], ...]  # the row and column at step 0 of the water that is now in each cell
 _FLAT = 0.6  # of the reach, within which an update has its full effect
 
@@ -36,8 +37,7 @@ class Patches:
         rows, columns = (side if self.whole else min(SPAN + 2 * self.reach, side) for side in self.grid.shape)
         return rows, columns
 
-    def around(self, cluster: Readings, origins: Origins | None) -> tuple[Corner, Float[Array, "row column"]]:
-        """The patch's first row and column, and its taper."""
+    def around(self, cluster: Readings, origins: Origins | None) -> Reach:
         if self.whole:
             return jnp.zeros(2, jnp.int32), jnp.ones(self.shape)
         used, places = cluster.precisions > 0, self.grid.coordinates(cluster.cells)

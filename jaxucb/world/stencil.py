@@ -9,7 +9,7 @@ import scipy.sparse
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxucb.arrays import Step, pytree, static, stored
+from jaxucb.arrays import Step, pytree, static, stored, stored_on_cpu
 
 # Each cell's weight of the cells before it, itself, and those after it.
 Taps = tuple[Float[Array, "*step cell"], ...]
@@ -33,7 +33,7 @@ class Stencil:
         def sweep(taps: Taps, stride: int, fields: Array) -> Array:
             shifts = [stride * offset for offset in _offsets(taps)]
             if fields.ndim == 1:
-                padded = stored(jnp.pad(fields, shifts[-1]))
+                padded = stored_on_cpu(jnp.pad(fields, shifts[-1]))
                 terms = [
                     tap * padded[shifts[-1] + shift :][: self.size] for tap, shift in zip(taps, shifts, strict=True)
                 ]
@@ -69,7 +69,7 @@ class Stencil:
         return self._each(nearest)
 
     def _each(self, change: Callable[[Taps], Taps]) -> "Stencil":
-        return dataclasses.replace(self, sweeps=stored((change(self.sweeps[0]), change(self.sweeps[1]))))
+        return dataclasses.replace(self, sweeps=stored_on_cpu((change(self.sweeps[0]), change(self.sweeps[1]))))
 
     def matrix(self) -> scipy.sparse.csr_array:
         from scipy.sparse.linalg import matrix_power  # slow to import, and no run needs it

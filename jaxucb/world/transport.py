@@ -6,11 +6,13 @@ The advective form changes each cell's own weight so that its row sums to 1, and
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxucb.arrays import Scalar, Step, pytree, real, static, stored
 from jaxucb.errors import InputError
@@ -20,6 +22,7 @@ from jaxucb.world.grid import Grid
 from jaxucb.world.site import Site
 from jaxucb.world.stencil import Stencil
 
+T = TypeVar("T")
 # The most that one sub-step may convect and diffuse. Half a cell, since a cell can drain through two faces.
 _COURANT, _DIFFUSION = 0.5, 0.2
 
@@ -55,6 +58,26 @@ class Transport:
         )
         sweeps = tuple(tap.ravel() for tap in across), tuple(tap.ravel() for tap in down)
         return Stencil(sweeps, self.grid.shape[1], self.substeps)
+
+
+@pytree
+class _Tabulated(Transport):
+    first: Step
+    table: Stencil  # with a leading axis of steps
+
+    def stencil(self, step: Step) -> Stencil:
+        return jax.tree.map(lambda taps: lax.dynamic_index_in_dim(taps, step - self.first, keepdims=False), self.table)
+
+
+def tabulated(holder: T, steps: Int[Array, " step"]) -> T:
+    """A pytree in which each `Transport` has built its stencils for those consecutive steps, and serves only them."""
+
+    def tabulate(part: Any) -> Any:
+        if not isinstance(part, Transport):
+            return part
+        return _Tabulated(**vars(part), first=steps[0], table=jax.vmap(part.stencil)(steps))
+
+    return jax.tree.map(tabulate, holder, is_leaf=lambda part: isinstance(part, Transport))
 
 
 def _coast(water: Bool[np.ndarray, "row column"], axis: int, open_edges: bool) -> Coast:

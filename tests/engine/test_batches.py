@@ -8,6 +8,7 @@ import pytest
 import jaxucb
 from jaxucb.engine import memory, planning
 from jaxucb.engine.batch import batched_episode
+from jaxucb.engine.chunks import layout
 from jaxucb.engine.execution import execute, program_for, signature_of
 from jaxucb.engine.runtime import numerics
 from jaxucb.episode.setup import build_setup
@@ -95,18 +96,26 @@ def test_every_episode_lowers_for_cuda_at_full_precision_with_no_host_call(polic
     assert not any(word in text for word in ("callback", "outfeed", "infeed", "lapack"))
 
 
-def test_the_gpu_form_gives_the_same_trials(request):
-    expected = jaxucb.run(small())["position"].values[0]
+@pytest.mark.parametrize("changes", [{}, {"filter__kind": "local", "filter__columns": 16, "filter__reach": 2}])
+def test_the_gpu_form_gives_the_same_trials(changes, request):
+    def records():
+        group, found = planned(small(**changes)), {}
+        group.threads, group.width = 1, 4
+        program = program_for(group, BUILT_IN["ducb"], "regret", jax.devices()[:1])
+        execute(group, group.lanes, program, lambda _, records: found.update(records))
+        return found
+
+    expected = records()
     request.getfixturevalue("as_on_a_gpu")
-    group, found = planned(small()), []
-    group.threads, group.width = 1, 4
-    execute(
-        group,
-        group.lanes,
-        program_for(group, BUILT_IN["ducb"], "regret", jax.devices()[:1]),
-        lambda _, records: found.append(records),
-    )
-    np.testing.assert_array_equal(found[0]["position"], expected)
+    found = records()
+    for name, values in expected.items():
+        np.testing.assert_allclose(found[name], values, atol=1e-10, err_msg=name)
+
+
+@pytest.mark.parametrize(("trials", "room", "width"), [(1, 9, 1), (700, 5000, 768), (700, 730, 730), (700, 600, 384)])
+def test_a_gpu_takes_the_fewest_chunks_that_fit(trials, room, width):
+    gpu, needs = SimpleNamespace(platform="gpu"), memory.Needs(50, 10, 1)
+    assert layout(planned(small()).setup, needs, 50 + 10 * room, range(trials), False, [gpu]) == (width, 1, False)
 
 
 @pytest.mark.parametrize(("policy", "roots"), [("ducb", 1), ("naive", 0)])
