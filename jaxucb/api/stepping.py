@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 
 from jaxucb.arrays import whole
 from jaxucb.engine.planning import Point, filter_notes, plan
-from jaxucb.engine.transformations import pure
+from jaxucb.engine.transformations import pure, refuse_transformed
 from jaxucb.episode.setup import Setup
 from jaxucb.episode.team import Team, per_belief
 from jaxucb.errors import InputError, traced
@@ -52,13 +52,24 @@ def past_the_files(steps: int) -> InputError:
     return InputError(f"The files were read for run.steps = {steps} steps. Raise run.steps.")
 
 
+def mean_of(precision: str, setup: Setup, team: Team) -> Float[Array, " cell"]:
+    """For a `Seeker`, as is `std_of`."""
+    refuse_transformed("A Seeker")
+    return _mean(precision, setup, team)
+
+
+def std_of(precision: str, setup: Setup, team: Team) -> Float[Array, " cell"]:
+    refuse_transformed("A Seeker")
+    return _std(precision, setup, team)
+
+
 @pure
-def mean_of(setup: Setup, team: Team) -> Float[Array, "*agent cell"]:
+def _mean(setup: Setup, team: Team) -> Float[Array, " cell"]:
     return per_belief(setup, team, lambda belief, own: belief.mean)
 
 
 @pure
-def std_of(setup: Setup, team: Team) -> Float[Array, "*agent cell"]:
+def _std(setup: Setup, team: Team) -> Float[Array, " cell"]:
     return per_belief(setup, team, lambda belief, own: belief.std())
 
 

@@ -8,6 +8,7 @@ from jaxucb.api.field.crew import Cells
 from jaxucb.api.field.journal import Entries, joined
 from jaxucb.api.field.stage import Stage
 from jaxucb.data.lattice.places import Chart
+from jaxucb.engine.transformations import refuse_transformed
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario, limits
 from jaxucb.scenario.rules import unresolved_noise
@@ -92,6 +93,7 @@ def _cells(given: Float[np.ndarray, "*n"], allowed: Allowed, name: str) -> Int[n
 
 
 def _numbers(given: ArrayLike, name: str) -> Float[np.ndarray, "..."]:
+    refuse_transformed("A Seeker", given)
     try:
         return np.ma.filled(np.ma.asarray(given, float), np.nan)
     except (TypeError, ValueError):

@@ -17,6 +17,7 @@ from jaxucb.api.stepping import prepare
 from jaxucb.arrays import Scalar, Step
 from jaxucb.data.sites import load_site, resolve
 from jaxucb.engine.runtime import jit, numerics, one_blas_thread
+from jaxucb.engine.transformations import refuse_transformed
 from jaxucb.episode.algorithm import Trial
 from jaxucb.episode.setup import Setup
 from jaxucb.episode.team import Team, decide, init_team, learn
@@ -67,6 +68,7 @@ class Stage:
 
     @classmethod
     def of(cls, given: Scenario, policy: NamedPolicy, trial: int, legacy: int, retired: tuple[int, ...] = ()) -> Self:
+        refuse_transformed("A Seeker")
         site = load_site(given, legacy)
         scenario, setup = prepare(resolve(given, site), site)
         return cls(scenario, site, setup, policy, trial, legacy, retired)
@@ -119,5 +121,6 @@ class Stage:
         return team, signs
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        refuse_transformed("A Seeker")
         with numerics(self.scenario.run.precision), one_blas_thread():
             return jax.block_until_ready(function(self.setup, *arguments))
