@@ -69,6 +69,7 @@ SIGNATURES = {
     "Seeker.ask": "(self)",
     "Seeker.tell": "(self, cells, values, *, noise_variance=None, positions=None)",
     "Seeker.cell_at": "(self, x, y)",
+    "Seeker.locate": "(self, *, sources=3)",
     "Seeker.save": "(self, path)",
     "Seeker.load": "(path, policy=None)",
 }

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import geojson
 import numpy as np
+import pandas as pd
 import pytest
+import shapely
 import typer
 
 import jaxucb
@@ -27,6 +29,8 @@ def run_examples(page, cli, scenario):
             exec(code, names := {"__name__": "example"})
         elif language == "toml":
             Path(scenario).write_text(code)
+        elif language == "json":
+            Path("lane.geojson").write_text(code)
         elif language == "console":
             status, output = cli(*shlex.split(code.removeprefix("$ jaxucb ")))
             assert status == 0, output
@@ -46,13 +50,27 @@ def test_examples_run(page, cli):
 
 
 @pytest.mark.slow
-def test_the_mission_runs_from_the_file_to_the_tracks(cli):
+def test_the_mission_runs_from_the_file_to_the_leak(cli):
     currents = ocean(0.05, -0.1, np.linspace(234, 235.5, 31), np.linspace(47.5, 48.5, 21))
     island = (abs(currents["lon"] - 234.87) < 0.05) & (abs(currents["lat"] - 47.9) < 0.06)
     currents.where(~island).to_netcdf("wa_RTOFS_global.nc")
-    seeker = run_examples("mission.md", cli, "mission.toml")["seeker"]
-    assert len(Path("mission.toml").read_text().splitlines()) <= 25
-    assert seeker.time.isoformat() == "2024-01-01T01:00:00+00:00"
+    names = run_examples("mission.md", cli, "mission.toml")
+    seeker, found = names["seeker"], names["found"]
+    assert len(Path("mission.toml").read_text().splitlines()) <= 35
+    assert seeker.time.isoformat() == "2024-01-02T00:00:00+00:00"
+    assert seeker.log["agent"].value_counts().to_dict() == {0: 144, 1: 144, 2: 80}
+    lane = shapely.from_geojson(Path("lane.geojson").read_text())
+    for _, boat in seeker.log.groupby("agent"):
+        assert not lane.intersects(shapely.LineString(seeker.coordinates[boat["cell"]]))
+
+    assert "outliers: 1 of 368" in " ".join(found.notes)
+    assert geojson.loads(Path("out/leak/sources.geojson").read_text()).is_valid
+    rate = jaxucb.load_results("out/mission")["emission"][0, 0].sum().item() * 2072**2 / 600
+    for sources in (found.sources, pd.read_csv("out/leak/sources.csv")):
+        (leak,) = sources.itertuples()  # how sure it is depends on the boats' paths, so it is held to its own bounds
+        assert np.hypot((leak.longitude + 125.3) * 74_500, (leak.latitude - 48) * 111_200) < 2 * leak.radius_m < 10_000
+        assert leak.rate_low / 1.3 < rate < 1.3 * leak.rate_high < 10 * rate
+        assert leak.unit == "ppb m2/s"
 
     results, tracks = jaxucb.load_results("out/mission"), geojson.loads(Path("tracks.geojson").read_text())
     assert tracks.is_valid

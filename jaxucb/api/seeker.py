@@ -33,6 +33,8 @@ from jaxucb.world.site import clock_time
 if TYPE_CHECKING:
     import pandas as pd
 
+    from jaxucb.api.locate import Located
+
 
 class Seeker:
     """Call `ask` for the cells to visit, measure there, and `tell` what was read or `observe` a log of it.
@@ -87,7 +89,7 @@ class Seeker:
     @property
     def log(self) -> "pd.DataFrame":
         """Every reading so far, by step, in the form that `read_log` gives."""
-        return Log("The log", self._stage.site, *joined(self._journal.values()), unit=self._unit).table()
+        return self._entries.table()
 
     @property
     def goals(self) -> Int[np.ndarray, " agent"]:
@@ -151,6 +153,15 @@ class Seeker:
             raise InputError(f'steps must be a whole number from 0, or a time such as "6 h", not {steps!r}.')
         self._mission = extended(self._mission, self._journal, int(more))
 
+    def locate(self, *, sources: int = 3) -> "Located":
+        """`jaxucb.locate` on this Seeker's log."""
+        from jaxucb.api.locate import check_count, locate_entries  # it draws, and matplotlib is slow to import
+
+        check_count(sources)
+        if not len((entries := self._entries).steps):
+            raise InputError("The Seeker's log is empty. Call tell or observe with readings first.")
+        return locate_entries(entries, self.scenario, sources)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state to one file, atomically."""
         files.save(as_path(path, "path"), self._mission, self._journal, self._unit)
@@ -161,6 +172,10 @@ class Seeker:
         seeker = cls.__new__(cls)
         seeker._mission, seeker._journal, seeker._unit = files.load(as_path(path, "path"), policy)
         return seeker
+
+    @property
+    def _entries(self) -> Log:
+        return Log("The log", self._stage.site, *joined(self._journal.values()), unit=self._unit)
 
     @property
     def _stage(self) -> Stage:

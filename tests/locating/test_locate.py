@@ -107,6 +107,16 @@ def test_a_bad_count_is_refused(sources):
         jaxucb.locate("no such log", LEAKS, sources=sources)
 
 
+@pytest.mark.filterwarnings("ignore:On step", "ignore:The filter is overconfident")
+def test_a_seeker_locates_from_its_own_log():
+    seeker, log = jaxucb.Seeker(LEAKS), log_of(LEAKS, [(9.3, 7.6, 3, 0)])
+    with pytest.raises(jaxucb.InputError, match="log is empty"):
+        seeker.locate()
+    seeker.observe(log)
+    assert_finds(found := seeker.locate(), [(9.3, 7.6, 3)])
+    pd.testing.assert_frame_equal(found.sources, jaxucb.locate(seeker.log, LEAKS).sources)
+
+
 def test_a_table_that_cannot_fit_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "host_budget", lambda: 10**5)
     with pytest.raises(jaxucb.InputError, match=r"Locating needs .* Lower grid\.shape"):
