@@ -68,6 +68,9 @@ SIGNATURES = {
     "Seeker": "(scenario='paper', policy='ducb', *, trial=0)",
     "Seeker.ask": "(self)",
     "Seeker.tell": "(self, cells, values, *, noise_variance=None, positions=None)",
+    "Seeker.observe": "(self, log)",
+    "Seeker.retire": "(self, agent)",
+    "Seeker.extend": "(self, steps)",
     "Seeker.cell_at": "(self, x, y)",
     "Seeker.locate": "(self, *, sources=3)",
     "Seeker.save": "(self, path)",
@@ -97,6 +100,7 @@ def test_the_public_api_is_pinned():
     for name, expected in SIGNATURES.items():
         parameters = inspect.signature(operator.attrgetter(name)(jaxucb)).parameters.values()
         assert str(inspect.Signature([one.replace(annotation=one.empty) for one in parameters])) == expected
+    assert all(isinstance(getattr(jaxucb.Seeker, name), property) for name in ("log", "goals"))
     situation = {*dir(jaxucb.Situation), *jaxucb.Situation.__annotations__}
     assert {name for name in situation if name[0] != "_"} == {
         *("step", "positions", "beta", "key", "navigable", "separation", "agents", "shape", "radius", "coordinates"),
