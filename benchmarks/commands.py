@@ -1,22 +1,21 @@
-"""Steps and whole commands, for this tree and for an earlier commit. Both are installed, and timed in turn."""
+"""Whole commands, for this tree and for an earlier commit. Both are installed, and timed in turn."""
 
 import argparse
-import json
 import os
-import shutil
 import subprocess
 import sys
 import sysconfig
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
+import jaxucb
 from benchmarks.measure import RESULTS, describe_machine, save
 
 ROOT = RESULTS.parent
-STEP = "import sys, json; from benchmarks.measure import time_engine; print(time_engine(json.loads(sys.argv[1]))['ms'])"
 COMMAND = """
 import atexit, resource, sys
 unit = 1 if sys.platform == "darwin" else 1024
@@ -24,27 +23,41 @@ atexit.register(lambda: print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 from jaxucb.cli import main
 main(sys.argv[1:])
 """
-TINY = "run --trials 4 --steps"
+TINY, LOCAL = "run --trials 4 --steps", "--set filter.kind=local"
+# Each name has its command, and what to add so that a brief run compiles the same programs.
+COMMANDS = {
+    "tiny": (f"{TINY} 25", ""),
+    "reproduce": ("reproduce", None),  # its cold run comes first
+    "run": ("run --trials 60", "--steps 1"),
+    "local": (f"run --trials 120 {LOCAL}", "--steps 1"),
+    "sweep": (f"sweep --beta 1,2,2.5,3,4,6 {LOCAL}", "--steps 1"),
+    "fit": (f"fit ../log.csv emitters --set grid.shape=[26,26] --set team.radius=0 {LOCAL}", ""),
+}
 
 
 class Installed:
     """One version of the package, over this environment's libraries, with a compilation cache of its own."""
 
     def __init__(self, folder: Path, source: Path) -> None:
-        self.folder, self.peak_mb = folder, 0.0  # of the last command
+        self.folder = folder
         subprocess.run(
             [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "-t", folder / "site", source], check=True
         )
-        shutil.copytree(source / "benchmarks", folder / "site/benchmarks")
 
-    def python(self, *arguments: str) -> tuple[float, str]:
+    def command(self, words: str, cache: str = "cache") -> tuple[float, float]:
+        """Seconds, and peak megabytes."""
         # Without `site`, an editable install of the working tree cannot stand in for this version.
         path = os.pathsep.join([str(self.folder / "site"), sysconfig.get_path("purelib")])
-        environment = os.environ | {"PYTHONPATH": path, "JAX_COMPILATION_CACHE_DIR": str(self.folder / "cache")}
-        environment["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
+        # The user's cache folder is moved. JAX's own cache stays off, as it is for a user who sets nothing.
+        environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
+        environment |= {
+            "PYTHONPATH": path,
+            "XDG_CACHE_HOME": str(self.folder / cache),
+            "HOME": str(self.folder / cache),
+        }
         began = time.perf_counter()
         done = subprocess.run(
-            [sys.executable, "-S", *arguments],
+            [sys.executable, "-S", "-c", COMMAND, *words.split(), "--force"],
             cwd=self.folder,
             env=environment,
             capture_output=True,
@@ -53,50 +66,59 @@ class Installed:
         )
         if done.returncode:
             raise SystemExit(done.stderr)
-        return time.perf_counter() - began, done.stdout
-
-    def step(self, kind: str) -> float:
-        return float(self.python("-c", STEP, json.dumps({"filter.kind": kind}))[1])
-
-    def command(self, words: str, cold: bool = False) -> float:
-        if cold:
-            shutil.rmtree(self.folder / "cache", ignore_errors=True)
-        seconds, output = self.python("-c", COMMAND, *words.split(), "--force")
-        self.peak_mb = float(output.split()[-1])
-        return seconds
+        return time.perf_counter() - began, float(done.stdout.split()[-1])
 
 
-def one_round(old: Installed, new: Installed) -> dict[str, list[float]]:
-    both = old, new
-    times = {"reproduce, cold, s": [one.command("reproduce", cold=True) for one in both]}
-    times["reproduce, cold, peak MB"] = [one.peak_mb for one in both]
-    times["reproduce, warm, s"] = [one.command("reproduce") for one in both]
-    times["subspace trial-step, ms"] = [one.step("subspace") for one in both]
-    times["local trial-step, ms"] = [times["subspace trial-step, ms"][0], new.step("local")]
-    for one in both:
-        one.command(f"{TINY} 25")
-    times[f"{TINY} 25, warm, s"] = [one.command(f"{TINY} 25") for one in both]
-    times[f"{TINY} 31, first time, s"] = [one.command(f"{TINY} 31") for one in both]
-    return times
+def write_log(path: Path) -> None:
+    """Three point sensors' readings over 60 steps."""
+    changes = {"grid.shape": [26, 26], "team.radius": 0, "filter.kind": "local", "run.trials": 1, "run.steps": 60}
+    trial = jaxucb.run(jaxucb.load_scenario("emitters", changes), record="readings").isel(policy=0, trial=0)
+    log = trial[["sensed_cell", "reading"]].to_dataframe().reset_index().rename(columns={"reading": "value"})
+    log["row"], log["column"] = divmod(log["sensed_cell"], 26)
+    log[["step", "row", "column", "value"]].to_csv(path, index=False)
+
+
+def measure(both: list[Installed], name: str, rounds: int) -> Iterator[list[str | float]]:
+    """Rows of a label, the earlier version's figure and this one's."""
+    words, brief = COMMANDS[name]
+    label = "fit" if name == "fit" else words
+    for one in both if brief is not None else ():
+        one.command(f"{words} {brief}")
+    for turn in range(rounds):
+        cache = "cache" if brief is not None else f"empty-{turn}"
+        for state in ("warm",) if brief is not None else ("cold", "warm"):
+            seconds, megabytes = zip(*(one.command(words, cache) for one in both), strict=True)
+            yield [f"{label}, {state}, s", *seconds]
+            yield [f"{label}, {state}, peak MB", *megabytes]
+    if name == "tiny":
+        yield [f"{TINY} 31, first time, s", *(one.command(f"{TINY} 31")[0] for one in both)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("commit", nargs="?", default="7aa0b2c")
+    parser.add_argument("commit", nargs="?", default="ff1df8f")
     parser.add_argument("--rounds", type=int, default=3)
-    given = parser.parse_args()
-    describe_machine("commands")
+    parser.add_argument(
+        "--only", action="append", choices=COMMANDS, help="these alone, which are printed and not saved"
+    )
+    given, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as scratch:
         subprocess.run(["git", "clone", "-q", ROOT, earlier := Path(scratch, "source")], check=True)
         subprocess.run(["git", "-C", earlier, "checkout", "-q", given.commit], check=True)
-        old, new = Installed(Path(scratch, "old"), earlier), Installed(Path(scratch, "new"), ROOT)
-        rows = [[name, *pair] for _ in range(given.rounds) for name, pair in one_round(old, new).items()]
-    table = pd.DataFrame(rows, columns=["measure", "earlier", "now"])
-    table["ratio"] = table["earlier"] / table["now"]
-    print(table.to_string())
-    save(
-        table.groupby("measure", sort=False).median().reset_index().assign(commit=given.commit), "commands/commands.csv"
-    )
+        both = [Installed(Path(scratch, "old"), earlier), Installed(Path(scratch, "new"), ROOT)]
+        for name in given.only or COMMANDS:
+            if name == "fit":
+                write_log(Path(scratch, "log.csv"))
+            for row in measure(both, name, given.rounds):
+                print(*row, sep="\t", flush=True)
+                rows.append(row)
+    table = pd.DataFrame(rows, columns=["measure", "earlier", "now"]).groupby("measure", sort=False).median()
+    table = table.reset_index().assign(ratio=lambda table: table["earlier"] / table["now"], commit=given.commit)
+    if given.only:
+        print(table.to_string(index=False, float_format="%.4g"))
+    else:
+        describe_machine("commands")
+        save(table, "commands/commands.csv")
 
 
 if __name__ == "__main__":

@@ -40,6 +40,7 @@ CASES: dict[str, tuple[str, dict[str, Any]]] = {
     "ducb-dense": ("ducb", {"filter.kind": "dense"}),
     "adasearch-subspace": ("adasearch", {}),
     "thompson-subspace": ("thompson", {}),
+    "thompson-dense": ("thompson", {"filter.kind": "dense"}),
     "scout-local": ("scout", {"filter.kind": "local", "team.max_speed": 1}),
 }
 

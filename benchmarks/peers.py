@@ -106,9 +106,9 @@ def megaflops(name: str, problem: dict[str, Any]) -> float:
     distinct = np.array([len(np.unique(row[row >= 0])) for row in cells])
     m = distinct if "tuned" in name else (cells >= 0).sum(axis=1)
     taps = 10 if "tuned" in name or "jaxucb" in name else 25
-    if name == "jaxucb subspace":  # three passes over the root, one lazy block, the mean, and a share of the basis
+    if name == "jaxucb subspace":  # two passes over P, one lazy block, the mean, and a share of the basis
         m = np.array([44, 66, 87])[np.searchsorted([44, 66], distinct)]
-        flops = 6 * m * r**2 + 6 * m**2 * r + 2 * 32 * r**2 + 2 * N * r + 36 * N * r / 15
+        flops = 4 * m * r**2 + 4 * m**2 * r + 2 * 32 * r**2 + 2 * N * r + 36 * N * r / 15
     elif "root" in name:
         flops = 4 * m * N * r + 6 * m**2 * r + 2 * (taps + 1) * N * r
     elif "dense" in name:

@@ -13,6 +13,7 @@ from jaxucb.errors import InputError
 _SHARE = 0.7  # of free memory that a job may plan to use
 _UNKNOWN_DEVICE = 4 * 10**9  # bytes
 _COPIES = 4  # of a filter's matrices that are alive during a step
+_GPU_COPIES = 3  # which XLA's figures for an A100 bear out: see benchmarks/gpu.py
 
 
 class Needs(NamedTuple):
@@ -44,7 +45,7 @@ def needs(setup: Setup, level: str, steps: int) -> Needs:
     if level == "full" and setup.filter.lazy:
         working += common
     lane = (
-        holders * (_COPIES * own + working)
+        holders * ((_COPIES if setup.filter.sequential else _GPU_COPIES) * own + working)
         + (6 * sources + (15 if setup.motion.round_land else 3) * setup.agents) * cells
     )
     if setup.jacobi_cap is not None:
@@ -54,9 +55,9 @@ def needs(setup: Setup, level: str, steps: int) -> Needs:
     if goes_lane_by_lane(setup):  # the stencils and the truth of a whole segment
         shared += number * LONGEST_SEGMENT * (12 * cells + common)
         lane += LONGEST_SEGMENT * (layers + 1) * cells
-    elif is_small(setup) and not setup.filter.sequential:  # and the team's glimpses, twice over while they are scored
+    elif is_small(setup) and not setup.filter.sequential:  # and the team's glimpses
         shared += number * LONGEST_SEGMENT * 30 * cells
-        lane += LONGEST_SEGMENT * (2 * sources + 2 + 4 * holders) * cells
+        lane += LONGEST_SEGMENT * (sources + layers + 2 * holders) * cells
     return Needs(shared, number * (lane + 2 * steps * step), number * steps * step)
 
 
