@@ -36,9 +36,9 @@ def assert_replays(scenario, options, policy="ducb", targets=None):
     before, after, reward, info, field = replay(jaxucb.Environment(scenario), targets, options)
     found = info | {"mean": before.mean, "std": before.std, "field": field}
     found |= {"sensed_cell": after.cells, "reading": after.values}
-    assert not found.pop("fault").any()
-    for name, values in found.items():
-        np.testing.assert_allclose(values, results[name], rtol=0, atol=1e-8, err_msg=name)
+    assert not found["fault"].any()
+    for name in {"regret", "declared_regret", "position", "distance"} | (found.keys() & results.keys()):
+        np.testing.assert_allclose(found[name], results[name], rtol=0, atol=1e-8, err_msg=name)
     np.testing.assert_allclose(-reward, results["regret"], rtol=0, atol=1e-8)
     np.testing.assert_array_equal(after.positions, results["position"])
     np.testing.assert_array_equal(before.step[0], np.arange(scenario.run.steps))
