@@ -1,4 +1,4 @@
-"""Learned noise on made-up rough fields, none of which shaped it."""
+"""Learned noise on made-up rough fields."""
 
 import tempfile
 from pathlib import Path

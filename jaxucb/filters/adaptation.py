@@ -5,6 +5,8 @@ bursts, and go on where nobody reads. So one step may count for a lot, and a cal
 noise far below its average so far. A wrong flow misplaces the field, which matters where it is steep, so more of the
 noise goes there.
 
+The mean also holds each cell's detail, which the smooth field missed there. That is never fed back into the field.
+
 Nothing here can run away. The scale follows the readings and never the mean alone, the process noise is a bounded
 share of that scale, and it stops in a cell that is as uncertain as an unread one.
 """
@@ -18,7 +20,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxucb.arrays import Scalar, pytree, real
 from jaxucb.filters.base import Boost, Filter
-from jaxucb.filters.doubt import Met, credited, doubted, learn_roughness
+from jaxucb.filters.doubt import Met, credited, doubted, learn_roughness, persistent
 from jaxucb.filters.innovation import Evidence
 from jaxucb.filters.witnesses import Testimony, hear, no_testimony, speakers_of, testify
 from jaxucb.filters.wrapper import Wrapper, expected, variances
@@ -34,6 +36,7 @@ _STEEPEST = 5  # the most by which a slope multiplies the noise
 _PEAK = 3.5  # times the scale, which the highest reading may rise before the scale follows
 _SPREAD = 1.75  # times a rise in the scale's square, which every cell gains. Unread parts may have risen more
 _SHRINKING = 0.8  # of the scale's square, on each step after the belief's peak has fallen to under half
+_LASTING = 0.9  # of a cell's detail, from one step to the next
 _VISIBLE = 2  # times the variance of a disc's average. A fainter field would not be worth seeking
 
 
@@ -61,36 +64,43 @@ class LearnedNoise(Wrapper):
     def scale(self, own: Adapted) -> Scalar:
         return jnp.sqrt(own.unread)
 
+    def mean(self, common: Any, own: Adapted) -> Float[Array, " state"]:
+        return super().mean(common, own).at[: self.prior.grid.size].add(own.testimony.detail)
+
     def update(self, common: Any, own: Adapted, readings: Readings) -> tuple[Adapted, Evidence]:
         flat, shape = jax.tree.map(jnp.ravel, readings), readings.cells.shape
-        used, (mean, variance) = flat.precisions > 0, expected(self, common, own, flat.cells)
+        used, (mean, variance) = flat.precisions > 0, expected(self.inner, common, own.inner, flat.cells)
         innovations = jnp.where(used, flat.values - mean, 0)
         speakers = speakers_of(self.prior.grid, flat.cells, used)
         witnesses = hear(self.prior.grid, own.testimony, speakers, flat.cells, innovations)
         met = Met(used, innovations, variances(flat), variance, own.unread, witnesses)
         roughness = learn_roughness(met, own.roughness)
-        testimony = testify(own.testimony, speakers, credited(met, roughness))
+        heard = credited(met, roughness)
         innovations, noise = doubted(met, roughness)
         weighed = Readings(readings.cells, (mean + innovations).reshape(shape), (used / noise).reshape(shape))
-        own, evidence = super().update(common, own._replace(roughness=roughness, testimony=testimony), weighed)
+        own, evidence = super().update(common, own._replace(roughness=roughness), weighed)
+        smooth = super().mean(common, own)
+        detail = persistent(met, roughness) * (mean + heard - smooth[flat.cells])
+        own = own._replace(testimony=testify(own.testimony, speakers, heard, detail))
 
         boost = own.boost * jnp.exp(_RATE * jnp.clip(evidence.excess, -_BURST, _BURST))
         boost = jnp.clip(jnp.maximum(boost, _FLOOR * own.total / (own.steps + 1)), *_RANGE)
-        return _rescaled(own._replace(boost=boost), self._unread(common, own, flat, met)), evidence
+        return _rescaled(own._replace(boost=boost), self._unread(own, smooth, flat, met)), evidence
 
     def predict(self, advanced: Any, own: Adapted, stencil: Stencil, boost: Boost = 1.0) -> Adapted:
         grid, scale = self.prior.grid, self.scale(own)
-        relief = _steepness(self.mean(advanced, own)[: grid.size].reshape(grid.shape) / scale, grid.water).ravel()
+        relief = _steepness(super().mean(advanced, own)[: grid.size].reshape(grid.shape) / scale, grid.water).ravel()
         room = jnp.maximum(1 - (self.std_bound(own)[: grid.size] / scale) ** 2, 1e-6)
         usual = own.boost * own.unread * room * jnp.minimum(1 + self.slope_weight * relief, _STEEPEST)
         added = (usual + _SPREAD * own.growth / self.first_share) / self.prior.std**2
         own = super().predict(advanced, own, stencil, boost * added)
-        return own._replace(total=own.total + own.boost, steps=own.steps + 1, growth=real(0))
+        testimony = own.testimony._replace(detail=_LASTING * stencil.advective().apply(own.testimony.detail))
+        return own._replace(total=own.total + own.boost, steps=own.steps + 1, growth=real(0), testimony=testimony)
 
-    def _unread(self, common: Any, own: Adapted, readings: Readings, met: Met) -> Scalar:
+    def _unread(self, own: Adapted, mean: Float[Array, " state"], readings: Readings, met: Met) -> Scalar:
         """From the highest reading that the updated belief or most of its neighbours bear out."""
         grid, background = self.prior.grid, self.background(own)
-        believed = jnp.abs(self.mean(common, own)[: grid.size] - background) * grid.water.ravel()
+        believed = jnp.abs(mean[: grid.size] - background) * grid.water.ravel()
         read = jnp.abs(readings.values - background)
         shared = met.witnesses.agree(met.innovations) * (read - 3 * jnp.sqrt(met.noise))
         peak = jnp.where(met.used, jnp.maximum(jnp.minimum(read, believed[readings.cells]), shared), 0).max()

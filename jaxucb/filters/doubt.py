@@ -68,6 +68,12 @@ def credited(met: Met, roughness: Scalar) -> Slots:
     return jnp.clip(met.innovations, -credit, credit)
 
 
+def persistent(met: Met, roughness: Scalar) -> Slots:
+    """The share of what the smooth mean leaves of a reading that belongs to the field, and not to the sensor."""
+    rough = jnp.maximum(roughness - _CHANCE * met.noise, 0)
+    return rough / (rough + met.noise)
+
+
 def _noise(met: Met, roughness: Scalar) -> Slots:
     return jnp.maximum(met.noise + _MISFIT * jnp.maximum(roughness - _CHANCE * met.noise, 0), _least(met))
 

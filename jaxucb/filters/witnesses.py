@@ -20,10 +20,11 @@ _SCEPTICISM = 0.5  # the weight of an imagined witness that saw no surprise
 
 
 class Testimony(NamedTuple):
-    """The last innovation in each cell, and how much it still counts."""
+    """What the readings so far have left behind in each cell."""
 
-    innovations: Float[Array, " cell"]
-    weights: Float[Array, " cell"]
+    innovations: Float[Array, " cell"]  # the last one
+    weights: Float[Array, " cell"]  # how much that still counts
+    detail: Float[Array, " cell"]  # a running average of what the smooth mean missed
 
 
 class Witnesses(NamedTuple):
@@ -59,7 +60,7 @@ class Witnesses(NamedTuple):
 
 
 def no_testimony(grid: Grid) -> Testimony:
-    return Testimony(jnp.zeros(grid.size), jnp.zeros(grid.size))
+    return Testimony(*jnp.zeros((3, grid.size)))
 
 
 def speakers_of(grid: Grid, cells: Int[Array, " slot"], used: Bool[Array, " slot"]) -> Int[Array, " cell"]:
@@ -87,7 +88,10 @@ def hear(
     return Witnesses(present, real(others), past.innovations[around], inside * past.weights[around])
 
 
-def testify(past: Testimony, speakers: Int[Array, " cell"], innovations: Float[Array, " slot"]) -> Testimony:
+def testify(
+    past: Testimony, speakers: Int[Array, " cell"], innovations: Float[Array, " slot"], detail: Float[Array, " slot"]
+) -> Testimony:
     read = speakers < len(innovations)
     latest = jnp.where(read, jnp.append(innovations, 0)[speakers], past.innovations)
-    return Testimony(latest, jnp.where(read.any(), _FADING, 1) * jnp.where(read, 1, past.weights))
+    averaged = jnp.where(read, (past.detail + jnp.append(detail, 0)[speakers]) / 2, past.detail)
+    return Testimony(latest, jnp.where(read.any(), _FADING, 1) * jnp.where(read, 1, past.weights), averaged)
