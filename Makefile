@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 EXPERIMENTS := reproduce beta tune baselines full_rank grid_size truncation network release emitters \
-	theory separation league fit soak rtofs local mismatch humidity scout scout_cases locate training
+	theory separation league fit soak rtofs local mismatch humidity rough sensors scout scout_cases locate training
 BENCHMARKS := environment peers accuracy scaling commands locate_cost
 
 .PHONY: reproduce test test-slow test-all lint $(addprefix results/,$(EXPERIMENTS) $(BENCHMARKS))
