@@ -77,7 +77,7 @@ class Neighbourhood:
         pairs = kept & kept[partner]
         if not pairs.any() or not (extent := np.ptp(self.log.values[kept])):
             return stated
-        squares = np.maximum((left - left[partner])[pairs] ** 2, _FINEST**2 * max(extent**2, stated.mean()))
+        squares = np.maximum((left - left[partner])[pairs] ** 2, (_FINEST * extent) ** 2)
         relative = stated.mean() * (level / (level.max() or 1)) ** 2
         options = []
         for share in (0, *np.logspace(-0.5, 5, 12)):

@@ -65,7 +65,7 @@ def infer(transport: Transport, log: Log, expected: Expected, most: int, seed: i
         del likelihood, crowd  # so that two tables are never held
     heights, backgrounds = likelihood.draw(drawn, crowd.trust, random)
     down, across = _shapes(likelihood, drawn)
-    totals = ((down @ water) * across).sum(axis=-1)
+    totals = likelihood.table.unit * ((down @ water) * across).sum(axis=-1)
     order = np.argsort(-np.median(heights * totals, axis=0))
     return Inference(
         count,
@@ -117,7 +117,9 @@ def _rise(likelihood: Likelihood, responses: Responses, crowd: Crowd) -> Float[n
     (scale,), _, (sources,) = likelihood.decode(crowd.best[None])
     heights, _ = likelihood.draw(crowd.best[None], 1, crowd.random)
     releases = np.einsum("gs,gsr,gsc,rc->src", heights, *_shapes(likelihood, crowd.best[None]), likelihood.water)
-    return responses.forwards(math.exp(scale), releases.reshape(len(sources), -1), sources[:, 0])
+    return likelihood.table.unit * responses.forwards(
+        math.exp(scale), releases.reshape(len(sources), -1), sources[:, 0]
+    )
 
 
 def _scales(low: float, high: float, most: int) -> Float[np.ndarray, " scale"]:

@@ -72,7 +72,10 @@ def _spline(along: Numbers) -> Weights:
 
 
 class Table:
-    """`scales` are evenly spaced logarithms of the flow's strength, and `times` are steps that rise from 0."""
+    """`scales` are evenly spaced logarithms of the flow's strength, and `times` are steps that rise from 0.
+
+    Its sources have the height `unit`, which keeps its values near 1 whatever the unit of the readings.
+    """
 
     def __init__(
         self,
@@ -89,7 +92,8 @@ class Table:
             raise InputError(
                 f"Locating needs {memory.format_size(size)} of memory. Lower grid.shape, or narrow flow.bbox."
             )
-        self.values = np.empty(shape, dtype)
+        self.values, self.unit = np.empty(shape, dtype), 2.0 ** -round(math.log2(pooled.weights.max()))
+        pooled = pooled._replace(weights=pooled.weights * self.unit)
         down, across = (np.pad(axis.shapes, ((0, axis.room - len(axis.shapes)), (0, 0))) for axis in axes)
         for part, scale in zip(self.values, scales, strict=True):
             part[:] = responses.backwards(math.exp(scale), pooled, times, down, across)[:, : shape[2], : shape[3]]

@@ -61,6 +61,12 @@ def test_a_wrong_width_is_learned_and_adds_no_source(stated):
     assert found.sources["width"][0] == pytest.approx(1.5, rel=0.1)
 
 
+@pytest.mark.parametrize("factor", [1e-9, 1e16])
+def test_the_unit_of_the_readings_does_not_matter(factor):
+    log = log_of(LEAKS, [(9.3, 7.6, 3, 0)])
+    assert_finds(jaxucb.locate(log.assign(value=log["value"] * factor), LEAKS), [(9.3, 7.6, 3 * factor)])
+
+
 def test_readings_without_noise_give_the_place_closely():
     assert_finds(jaxucb.locate(log_of(LEAKS, [(9.3, 7.6, 3, 0)], noise=0), LEAKS), [(9.3, 7.6, 3)], within=0.03)
 

@@ -56,7 +56,7 @@ def test_the_table_is_within_a_per_cent_between_its_nodes(scenario):
     for scale, start, row, column in [(0.0, 0, 6.2, 4.7), (0.12, 11, 1.9, 8.1), (-0.13, 3, 13.2, 0.4)]:
         scaled = jaxucb.load_scenario(scenario, {"flow.scale": np.exp(scale)})
         exact = pooled.sum(fields(scaled, release(scenario, row, column), start, 30)[log.steps, log.cells])
-        found = table.at(*np.array([[scale], [1.5], [start], [row], [column]], float))[0]
+        found = table.at(*np.array([[scale], [1.5], [start], [row], [column]], float))[0] / table.unit
         assert np.linalg.norm(found - exact) < 0.01 * np.linalg.norm(exact)
 
 
@@ -75,7 +75,7 @@ def test_the_sampler_matches_plain_integration():
         squares = likelihood.values @ likelihood.values - left @ left - (height / likelihood.height) ** 2
         return np.exp(squares / 2) * np.sqrt(2 / np.pi) / likelihood.height
 
-    assert logs.max() == pytest.approx(np.log(scipy.integrate.quad(gain, 0, 2)[0]), abs=1e-6)
+    assert logs.max() == pytest.approx(np.log(scipy.integrate.quad(gain, 0, 2 / table.unit)[0]), abs=1e-6)
     found = Crowd(likelihood, 1, 512, random)
     drawn = found.sample(8)
     weights = scipy.special.softmax(logs)
