@@ -13,7 +13,7 @@ from jaxucb.scenario.loading import BUILT_IN, FIELDS, field_key, is_empty
 
 _JOB, _HOSTS = "Running", "Several hosts"
 _POLICY = (
-    "ducb, scout, batch-ucb, thompson, greedy, distance-ucb, hedac, adasearch, adasearch-stop, naive, "
+    "ducb, scout, survey, batch-ucb, thompson, greedy, distance-ucb, hedac, adasearch, adasearch-stop, naive, "
     "or your own as module:name."
 )
 

@@ -56,6 +56,11 @@ class RelativeNoise(Wrapper):
         weighed = Readings(readings.cells, background + kept * shown, used / (hit + odds * (variance + hit)))
         return super().update(common, own, weighed)
 
+    def added_noise(self, common: Any, own: Tally) -> Float[Array, " cell"]:
+        variance = jnp.minimum(self.std_bound(own), self.scale(own)) ** 2
+        squared = (self.mean(common, own) - self.background(own)) ** 2 + variance
+        return super().added_noise(common, own) + self.share**2 * squared[: self.prior.grid.size]
+
 
 def _blank_over_hit(
     shown: Float[Array, "*slot"],

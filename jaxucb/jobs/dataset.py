@@ -21,6 +21,7 @@ VARIABLES = {
     "distance": ((), "cells travelled by the whole team to reach this step's positions"),
     "coverage": ((), "share of the agents' cells whose truth lies in the belief's 95 % interval"),
     "overshoot": ((), "how far the mean lies outside the range of all readings so far, in widths of that range"),
+    "map_error": ((), "root mean square of the mean's error over water, before this step's readings"),
     "disagreement": ((), "root mean square spread of the agents' estimates"),
     "messages": ((), "messages sent from one agent to a neighbour"),
     "assignment_iterations": ((), "iterations of the Jacobi assignment"),
@@ -35,7 +36,7 @@ VARIABLES = {
 }
 _TRUTH = ("field", "emission")  # the same for every policy
 _NETWORK = ("disagreement", "messages", "assignment_iterations", "assignment_capped")
-_ADDED_LATER = ("coverage", "overshoot")
+_ADDED_LATER = ("coverage", "overshoot", "map_error")
 _BELIEF = ("mean", "std", "emission_mean")
 
 

@@ -31,6 +31,7 @@ REVISIONS: list[tuple[str, Callable[[Use], bool]]] = [
         "the regret of agents that share a cell over a background",
         lambda use: use.scenario.true_background != 0 and not use.scenario.truth.path,
     ),
+    ("how scout values a place, and the defaults of its options", lambda use: "scout" in use.policies),
 ]
 
 

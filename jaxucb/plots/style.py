@@ -20,6 +20,7 @@ _TITLES = {
     "batch-ucb": "Batch UCB",
     "thompson": "Thompson",
     "scout": "Scout",
+    "survey": "Survey",
     "distance-ucb": "Distance UCB",
     "hedac": "HEDAC",
     "adasearch-stop": "AdaSearch, stopping",

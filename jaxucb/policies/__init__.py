@@ -18,6 +18,7 @@ from jaxucb.policies.ducb import DUCB, Greedy
 from jaxucb.policies.hedac import HEDAC
 from jaxucb.policies.naive import NaiveSearch
 from jaxucb.policies.scout import Scout
+from jaxucb.policies.survey import Survey
 from jaxucb.policies.thompson import Thompson
 
 PolicyLike = str | Policy | type[Policy]
@@ -44,6 +45,7 @@ BUILT_IN = {
         ("distance-ucb", DistanceUCB()),
         ("hedac", HEDAC()),
         ("adasearch-stop", StoppingAdaSearch()),
+        ("survey", Survey()),
     ]
 }
 

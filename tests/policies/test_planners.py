@@ -136,3 +136,53 @@ def test_tune_moves_the_option_of_the_docs_policy():
     assert tuned.scenario.policy.options["boldness"] < 3
     after, before = jaxucb.summarize(tuned.results)["cumulative_regret"]
     assert after < before
+
+
+LONE = {"grid.shape": [21, 21], "prior.length_scale": 2, "run.steps": 400}
+
+
+def test_a_lone_scout_moves_on_whatever_it_first_reads():
+    scenario = jaxucb.load_scenario("lone", LONE)
+    for deviations in (-3, -1, -0.1, 0, 0.1, 0.4, 1, 1.5, 2):
+        seeker, places = jaxucb.Seeker(scenario, "scout"), []
+        for _ in range(12):
+            places.append(np.ravel(np.divmod(cell := seeker.ask(), 21)))
+            seeker.tell(cell, [10 * deviations * np.exp(-((places[-1] - places[0]) ** 2).sum() / 8)])
+        assert np.linalg.norm(places - places[0], axis=1).max() >= 5, deviations
+
+
+def test_a_policy_is_told_of_the_noise_that_grows_with_the_field():
+    class Listener:
+        def init(self, situation):
+            return jnp.zeros(154)
+
+        def step(self, memory, belief, situation):
+            return jaxucb.Decision(situation.positions, belief.added_noise())
+
+    seeker = jaxucb.Seeker(small(filter__relative_noise=0.5, prior__mean=100, filter__kind="dense"), Listener)
+    seeker.tell([12, 13], [104, 103])
+    seeker.ask()
+    np.testing.assert_allclose(seeker._team.memory, 0.25 * ((seeker.mean - 100) ** 2 + seeker.std**2), rtol=0.05)
+
+
+def test_survey_maps_both_sides_of_a_wall_and_map_error_is_over_water(tmp_path):
+    path, land = island(tmp_path)
+    team = {
+        "team__radius": 0,
+        "team__max_speed": 1,
+        "team__noise_variance": 0.01,
+        "team__start": [[0, 0], [0, 1], [1, 0]],
+    }
+    scenario = small(**team, grid__mask=path, flow__kind="still", sources__kind="prior", run__steps=60)
+    results = jaxucb.run(scenario, "survey", record="full").isel(policy=0)
+    errors = (results["mean"] - results["field"]).transpose("trial", "step", "cell").values[..., ~land.ravel()]
+    np.testing.assert_allclose(results["map_error"], np.sqrt((errors**2).mean(axis=2)))
+    assert results["std"][:, -1].values[:, ~land.ravel()].max() < 0.25 * 2**0.5
+    assert jaxucb.summarize(results)["last_map_error"][0] == pytest.approx(results["map_error"][:, -1].mean())
+
+
+@pytest.mark.slow
+def test_survey_halves_the_rasters_map_error():
+    scenario = jaxucb.load_scenario("lone", {"team.agents": 3, "team.max_speed": 1, "run.steps": 100, "run.trials": 4})
+    survey, raster = jaxucb.summarize(jaxucb.run(scenario, ["survey", "naive"]))["last_map_error"]
+    assert survey < raster / 2
