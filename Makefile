@@ -6,7 +6,7 @@ EXPERIMENTS := reproduce beta tune baselines full_rank grid_size truncation netw
 	theory separation league fit soak rtofs local mismatch humidity rough sensors scout scout_cases locate training
 BENCHMARKS := environment peers accuracy scaling commands locate_cost
 
-.PHONY: reproduce test test-slow test-all lint $(addprefix results/,$(EXPERIMENTS) $(BENCHMARKS))
+.PHONY: reproduce test test-slow test-all lint results/gpu $(addprefix results/,$(EXPERIMENTS) $(BENCHMARKS))
 
 reproduce: $(VENV)/.base
 	$(BIN)/jaxucb reproduce --force
@@ -33,6 +33,15 @@ $(addprefix results/,$(BENCHMARKS)): $(VENV)/.base
 
 results/peers: $(VENV)/.with-peers .venv-dapper
 results/peers: export DAPPER_PYTHON := .venv-dapper/bin/python
+
+# The CUDA wheels take gigabytes, so they get an environment of their own.
+results/gpu: .venv-cuda
+	.venv-cuda/bin/python -m benchmarks.gpu
+
+.venv-cuda: pyproject.toml
+	$(PYTHON) -m venv $@
+	$@/bin/pip install --quiet --editable '.[cuda]'
+	touch $@
 
 # DAPPER pins libraries of its own.
 .venv-dapper:
