@@ -131,42 +131,50 @@ def test_the_flags_are_pinned():
     assert found == {name: set(flags.split()) for name, flags in FLAGS.items()}
 
 
-@pytest.fixture(params=["v1", "v2"])
+REVISED = "v2"  # that sample learns its noise, which now gives other numbers
+
+
+@pytest.fixture(params=["v1", "v2", "v3"])
 def stored(request, tmp_path):
-    return shutil.copytree(STORED.with_name(request.param), tmp_path / "stored")
+    return shutil.copytree(STORED.with_name(request.param), tmp_path / request.param)
+
+
+def warning_if_revised(folder):
+    return pytest.warns(UserWarning, match="learns its process") if folder.name == REVISED else contextlib.nullcontext()
 
 
 def test_a_stored_scenario_still_gives_its_stored_results(stored, cli):
     results = jaxucb.load_results(stored / "results.nc")
     again = jaxucb.run(stored / "scenario.toml", record="full")
+    if stored.name == REVISED:  # the world is the same throughout, and so is the team until it has read
+        np.testing.assert_allclose(results["field"], again["field"], atol=1e-9)
+        results, again = (one.isel(step=[0]).drop_vars("first_detection") for one in (results, again))
     assert_same_run(again, results)
     for name in results.variables.keys() - {"policy", "start_time"}:
         np.testing.assert_allclose(results[name], again[name], atol=1e-9)
     assert cli("plot", stored)[0] == cli("export", stored, "--to", "tracks.csv")[0] == 0
 
 
-def revised(kind):
-    """The local filter has changed since formats 1 and 2, and the exact ones have not."""
-    return pytest.warns(UserWarning, match="the local filter's update") if kind == "local" else contextlib.nullcontext()
-
-
 def test_a_stored_checkpoint_resumes(stored, capsys):
-    with revised(jaxucb.load_results(stored).attrs["filter"]):
+    with warning_if_revised(stored):
         resumed = jaxucb.run(stored / "scenario.toml", record="full", out=stored / "checkpoint", progress=True)
     assert "Resuming: 1 episodes" in capsys.readouterr().err
-    assert_same_run(resumed, jaxucb.load_results(stored))
+    assert_same_run(resumed.isel(trial=0), jaxucb.load_results(stored).isel(trial=0))
+    assert_same_run(resumed.isel(trial=1), jaxucb.run(stored / "scenario.toml", record="full").isel(trial=1))
 
 
-@pytest.mark.parametrize(("version", "kind"), [("v1", "subspace"), ("v1", "dense"), ("v2", "local")])
+@pytest.mark.parametrize(("version", "kind"), [("v1", "subspace"), ("v1", "dense"), ("v2", "local"), ("v3", "local")])
 def test_a_stored_seeker_continues(version, kind):
     folder = STORED.with_name(version)
-    with revised(kind):
+    with warning_if_revised(folder):
         seeker = jaxucb.Seeker.load(folder / f"seeker-{kind}.npz")
     trial = jaxucb.load_results(folder).isel(policy=0, trial=0)
     assert seeker.step == 3
+    np.testing.assert_allclose((seeker.mean, seeker.std), (trial["mean"][3], trial["std"][3]), atol=1e-9)
     np.testing.assert_array_equal(seeker.ask(), trial["position"][3])
     seeker.tell(trial["sensed_cell"][3], trial["reading"][3])
-    np.testing.assert_allclose((seeker.mean, seeker.std), (trial["mean"][4], trial["std"][4]), atol=1e-9)
+    tolerance = 0.1 * float(trial["std"][4].min()) if version == REVISED else 1e-9
+    np.testing.assert_allclose((seeker.mean, seeker.std), (trial["mean"][4], trial["std"][4]), atol=tolerance)
 
 
 def test_a_seeker_of_version_1_keeps_its_lattice_when_saved_again(tmp_path):
@@ -184,14 +192,14 @@ def test_a_seeker_of_version_1_keeps_its_lattice_when_saved_again(tmp_path):
 
 
 def test_files_from_a_newer_version_are_refused(stored):
-    jaxucb.load_results(stored).assign_attrs(format_version=3).to_netcdf(stored / "results.nc")
+    jaxucb.load_results(stored).assign_attrs(format_version=4).to_netcdf(stored / "results.nc")
     header, arrays = read_archive(seeker := min(stored.glob("seeker-*.npz")))
-    write_archive(seeker, header | {"format_version": 3}, arrays)
-    (stored / "checkpoint/job.json").write_text(json.dumps({"format_version": 3}))
+    write_archive(seeker, header | {"format_version": 4}, arrays)
+    (stored / "checkpoint/job.json").write_text(json.dumps({"format_version": 4}))
     for opening in (
         lambda: jaxucb.load_results(stored),
         lambda: jaxucb.Seeker.load(seeker),
         lambda: jaxucb.run(stored / "scenario.toml", out=stored / "checkpoint"),
     ):
-        with pytest.raises(jaxucb.InputError, match=r"format version 3.*Upgrade"):
+        with pytest.raises(jaxucb.InputError, match=r"format version 4.*Upgrade"):
             opening()

@@ -49,7 +49,7 @@ class RelativeNoise(Wrapper):
         chance = known * jnp.minimum(guessed * (most + own.blanks / _FIRST_GUESS), most)
 
         kept = 1 - chance
-        scatter = ((1 + self.share**2) * kept - 1 + guessed * chance * kept) * (rise**2 + variance)
+        scatter = ((1 + self.share**2) * kept - 1 + guessed * chance) * (rise**2 + variance)
         hit = kept**2 * noise + jnp.maximum(scatter, 0)
         odds = chance / kept * _blank_over_hit(kept * shown, rise, variance, kept**2 * noise, hit)
         # This scales the gain by the probability that the reading is a hit.
