@@ -3,10 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 EXPERIMENTS := reproduce beta tune baselines full_rank grid_size truncation network release emitters \
-	theory separation league fit soak rtofs local mismatch humidity rough sensors scout scout_cases locate training
+	theory separation league fit soak rtofs local mismatch humidity rough sensors scout locate training
 BENCHMARKS := environment peers accuracy scaling commands locate_cost
 
-.PHONY: reproduce test test-slow test-all lint results/gpu $(addprefix results/,$(EXPERIMENTS) $(BENCHMARKS))
+.PHONY: reproduce test test-slow test-all lint league-settings results/gpu $(addprefix results/,$(EXPERIMENTS) $(BENCHMARKS))
 
 reproduce: $(VENV)/.base
 	$(BIN)/jaxucb reproduce --force
@@ -30,6 +30,10 @@ $(addprefix results/,$(EXPERIMENTS)): $(VENV)/.base
 
 $(addprefix results/,$(BENCHMARKS)): $(VENV)/.base
 	$(BIN)/python -m benchmarks.$(@F)
+
+# The rivals' settings, which are part of the package, and results/league/training.csv.
+league-settings: $(VENV)/.base
+	$(BIN)/python experiments/league_settings.py
 
 results/peers: $(VENV)/.with-peers .venv-dapper
 results/peers: export DAPPER_PYTHON := .venv-dapper/bin/python

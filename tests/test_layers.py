@@ -6,7 +6,7 @@ import jaxucb
 UPWARD = [
     *("version", "errors", "signals", "text", "arrays", "scenario", "world", "filters", "policies", "episode"),
     *("storage", "data.names", "data.formats", "data.conventions", "data.lattice", "data"),
-    *("analysis", "engine", "locating", "jobs", "plots", "api", "cli"),
+    *("analysis", "engine", "locating", "jobs", "league", "plots", "api", "cli"),
 ]
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from jaxucb.cli import benchmarking, exporting, inspecting, locating, optimising, running, viewing
+from jaxucb.cli import benchmarking, competing, exporting, inspecting, locating, optimising, running, viewing
 from jaxucb.errors import InputError, NumericalError
 from jaxucb.signals import stopping_on_sigterm
 from jaxucb.version import __version__
@@ -17,6 +17,7 @@ for _command in (
     running.reproduce,
     running.run,
     running.sweep,
+    competing.league,
     optimising.tune,
     optimising.fit,
     locating.locate,

@@ -37,7 +37,7 @@ from jaxucb.text import as_path
 def run_job(
     source: ScenarioLike,
     axes: list[Axis],
-    given: PolicyLike | Sequence[PolicyLike],
+    given: PolicyLike | Sequence[PolicyLike | NamedPolicy],
     level: str,
     out: str | os.PathLike[str] | None,
     force: bool,
@@ -50,7 +50,7 @@ def run_job(
     began = time.monotonic()
     if level not in LEVELS:
         raise InputError(f"record must be one of {', '.join(LEVELS)}, not {level!r}.")
-    scenario, policies = load_scenario(source), _find_policies(given)
+    scenario, policies = load_scenario(source), find_policies(given)
     budget, devices = None if max_memory is None else parse_size(max_memory), find_devices(device)
     path, progress = None if out is None else as_path(out, "out"), progress and hosts.is_leader()
     if path is None and jax.process_count() > 1:
@@ -92,7 +92,7 @@ def _carry_out(request: Request, folder: Folder | None, ledger: Ledger, force: b
     return _await_results(folder.path, mark)
 
 
-def _find_policies(given: PolicyLike | Sequence[PolicyLike]) -> list[NamedPolicy]:
+def find_policies(given: PolicyLike | Sequence[PolicyLike | NamedPolicy]) -> list[NamedPolicy]:
     policies = [find_policy(one) for one in (given if isinstance(given, list | tuple) else [given])]  # type: ignore[arg-type]
     names = [policy.name for policy in policies]
     if not names or len(set(names)) < len(names):
