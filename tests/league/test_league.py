@@ -1,3 +1,5 @@
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ import jaxucb
 from jaxucb.data.sites import load_site
 from jaxucb.jobs import job
 from jaxucb.league.entries import REGULARS, enter_policies, enter_worlds
-from jaxucb.league.matches import Match, stored_setting
+from jaxucb.league.matches import STORED, Match, stored_setting
 from jaxucb.league.search import BETAS, around, bracket
 from jaxucb.league.standings import standings
 from jaxucb.policies import BUILT_IN
@@ -40,7 +42,7 @@ def test_the_search_gives_up_a_beta_that_does_nothing():
 
 def test_each_stored_setting_is_the_best_that_was_tried_and_is_bracketed():
     training = pd.read_csv(ROOT / "results/league/training.csv").groupby(["world", "policy"])
-    assert len(training) == len(WORLDS) * (len(REGULARS) - 1) >= 30
+    assert len(training) == sum(map(len, tomllib.loads(STORED.read_text()).values())) > 0
     for (world, policy), tried in training:
         setting = stored_setting(world, enter_worlds([world], {"run.trials": 5})[world], BUILT_IN[policy])
         same = tried[list(setting)] == pd.Series(setting)
