@@ -112,7 +112,7 @@ if __name__ == "__main__":
     parser.add_argument("--keep", type=Path, help="a folder in which to keep the simulated missions for next time")
     parser.add_argument("--seed", type=int, default=HELD_OUT["run.seed"])
     parser.add_argument("--missions", type=int, default=200, help="in each case")
-    parser.add_argument("--others", type=int, default=20, help="missions in each of the other worlds")
+    parser.add_argument("--others", type=int, default=0, help="missions in each of the other worlds")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         main(given.keep or Path(scratch), given.seed, given.missions, given.others)
