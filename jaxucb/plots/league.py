@@ -21,8 +21,8 @@ def league_figure(table: pd.DataFrame) -> Figure:
         ratios = np.array([*rows["ratio"], *rows[["geometric_mean", "worst_case"]].iloc[0]])
         margins = np.array([*rows["ratio_ci95"].fillna(0), 0, 0])
         heights = np.arange(len(labels)) + 0.8 * ((index + 0.5) / len(policies) - 0.5)
-        style = {"fmt": _MARKERS[index % len(_MARKERS)], "color": colour(index), "label": policy_title(policy)}
-        axes.errorbar(ratios, heights, xerr=[np.minimum(margins, ratios / 2), margins], markersize=5, **style)
+        spans, marker = [np.minimum(margins, ratios / 2), margins], _MARKERS[index % len(_MARKERS)]
+        axes.errorbar(ratios, heights, xerr=spans, fmt=marker, ms=5, color=colour(index), label=policy_title(policy))
     for row in range(0, len(labels), 2):
         axes.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=0)
     axes.axhline(len(worlds) - 0.5, color="0.3", linewidth=0.8)
