@@ -11,7 +11,8 @@ QUIET = {"team__noise_variance": 1e-10, "run__steps": 25, "run__trials": 4}
 
 
 def readings_and_truth(**keys):
-    results = jaxucb.run(small(**QUIET, **keys), "naive", record="readings").isel(policy=0)
+    with pytest.warns(UserWarning, match="diverged"):  # the filter takes these faults for exact readings
+        results = jaxucb.run(small(**QUIET, **keys), "naive", record="readings").isel(policy=0)
     used = results["sensed_cell"].values >= 0
     return results["reading"].values[used], results["field"].isel(cell=results["sensed_cell"]).values[used]
 

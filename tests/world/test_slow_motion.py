@@ -13,7 +13,7 @@ SIDE = 101
 
 @jax.jit
 def voyage(water, speed, starts, goals):
-    motion = SlowMotion(Grid(water), water.ravel(), None, speed, True).charted(goals)
+    motion = SlowMotion(Grid(water), water.ravel(), None, speed, True, False).charted(goals)
 
     def step(leg, _):
         # Under a speed limit routes are charted from where the agents stand, as the episode does.
