@@ -121,4 +121,4 @@ def _moment(film: Film, step: int, separator: str) -> str:
 
 
 def _caption(film: Film, credit: str, moment: str = "") -> str:
-    return f"{policy_title(film.policy)}, trial {film.trial}{moment}" + (f"    ({literal(credit)})" if credit else "")
+    return f"{policy_title(film.policy)}, trial {film.trial}{moment}" + (f"\n{literal(credit)}" if credit else "")
