@@ -32,6 +32,7 @@ from jaxucb.world.stencil import Stencil
 
 
 class Surroundings(NamedTuple):
+    step: Step | None  # where the noise is shuffled
     origins: Origins | None  # where the taper follows the flow
     unread: Root | None  # the root that no reading has touched, for forgetting
     noise: Root | None  # of the process noise at variance 1
@@ -52,6 +53,7 @@ class Local:
     noise_kernel: Colouring | WholeKernel | None
     columns: int = static()
     sequential: bool = static()
+    shuffles: bool = static()  # whether the noise's colours have nothing to do with the root's
     lazy: ClassVar[bool] = False
     clustered: ClassVar[bool] = True
 
@@ -67,7 +69,8 @@ class Local:
         if self.noise_kernel is not None:
             noise = jnp.pad(self.noise_kernel.root(grid.water), ((0, size - grid.size), (0, 0)))
         origins = None if self.patches.kinship is None else tuple(real(grid.coordinates(grid.cells)).T)
-        common = Surroundings(origins, None if self.forgetting is None else root, noise)
+        step = jnp.int32(0) if self.shuffles else None
+        common = Surroundings(step, origins, None if self.forgetting is None else root, noise)
         return common, Ensemble(jnp.zeros(size), root)
 
     def update(self, common: Surroundings, own: Ensemble, readings: Readings) -> tuple[Ensemble, Evidence]:
@@ -76,14 +79,16 @@ class Local:
         return update(self.patches, common.origins, own, clusters)
 
     def advance(self, common: Surroundings, stencil: Stencil) -> Surroundings:
-        origins, unread, _ = common
+        step, origins, unread, _ = common
+        step = None if step is None else step + 1
         return common._replace(
+            step=step,
             origins=None if origins is None else tuple(map(stencil.advective().apply, origins)),
-            unread=None if unread is None else self._spread(unread, stencil, common.noise, 1.0),
+            unread=None if unread is None else self._spread(unread, stencil, step, common.noise, 1.0),
         )
 
     def predict(self, advanced: Surroundings, own: Ensemble, stencil: Stencil, boost: Boost = 1.0) -> Ensemble:
-        root = self._spread(own.root, stencil, advanced.noise, boost)
+        root = self._spread(own.root, stencil, advanced.step, advanced.noise, boost)
         if advanced.unread is not None and self.forgetting is not None:
             root = forget(root, advanced.unread, self.forgetting)
         return Ensemble(transition(stencil, own.mean), root)
@@ -119,12 +124,12 @@ class Local:
         root = self.prior.size * self.columns
         return Footprint(root * ((self.forgetting is not None) + (self.process_noise is not None)), root, self.columns)
 
-    def _spread(self, root: Root, stencil: Stencil, noise: Root | None, boost: Boost) -> Root:
+    def _spread(self, root: Root, stencil: Stencil, step: Step | None, noise: Root | None, boost: Boost) -> Root:
         root = transition(stencil, root)
         if noise is None or self.process_noise is None:
             return root
         std = jnp.broadcast_to(jnp.sqrt(boost * self.process_noise), stencil.size)
-        return add_noise(root, stored(jnp.pad(std, (0, len(root) - len(std))))[:, None] * noise)
+        return add_noise(root, stored(jnp.pad(std, (0, len(root) - len(std))))[:, None] * noise, step)
 
 
 def _between_nodes(side: int, spacing: int) -> Factor:

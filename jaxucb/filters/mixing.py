@@ -3,23 +3,38 @@
 That is exact only for a square root with a column for each row. With fewer, each cell's variance is still exact.
 """
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxucb.arrays import Scalar, squared_lengths
+from jaxucb.arrays import Scalar, Step, normal, squared_lengths
 
 Root = Float[Array, "state column"]
 
 
-def add_noise(root: Root, noise: Root) -> Root:
-    """A root of X X^T + W W^T. Each row gains the multiple of W's that gives it that variance.
-
-    W is coloured as X is, so distant cells stay uncorrelated. Random mixing would correlate them by chance, and
-    readings would then drain the variance all round an agent.
-    """
+def add_noise(root: Root, noise: Root, step: Step | None) -> Root:
+    """A root of X X^T + W W^T, by a shuffle that follows `step` if there is one."""
     if root.shape[1] >= len(root):
         return _joined(root, noise)
+    return _aligned(root, noise) if step is None else _shuffled(root, noise, step)
+
+
+def _shuffled(root: Root, noise: Root, step: Step) -> Root:
+    """W's columns change places on each step, so that the cross terms average out."""
+    # The same shuffle serves every trial, which keeps the covariance independent of the trial's random numbers.
+    draws = normal(jax.random.fold_in(jax.random.key(0, impl="threefry2x32"), step), (root.shape[1],))
+    shuffle = jnp.sign(draws)[None] * jax.nn.one_hot(jnp.argsort(jnp.abs(draws)), len(draws), dtype=root.dtype)
+    mixed = root + noise @ shuffle
+    return mixed * _sqrt(_ratio(squared_lengths(root) + squared_lengths(noise), squared_lengths(mixed)))[:, None]
+
+
+def _aligned(root: Root, noise: Root) -> Root:
+    """For a W that is coloured as X is. Each row gains the multiple of W's that gives it the right variance.
+
+    Distant cells then stay uncorrelated. A shuffle correlates them by chance, and readings then drain the variance all
+    round an agent.
+    """
     overlap = _ratio((root * noise).sum(axis=1), squared_lengths(noise))
     length = jnp.hypot(overlap, 1) + jnp.abs(overlap)
     return root + jnp.where(overlap > 0, 1 / length, length)[:, None] * noise

@@ -55,4 +55,5 @@ def build_local(
     build_kernel = build_whole_kernel if columns == prior.size else build_colouring
     kernel = None if noise is None else build_kernel(grid.shape, scenario.process_length_scale, columns)
     patches = Patches(grid, kinship, min(reach, max(grid.shape)))
-    return Local(prior, colouring, patches, forgetting, noise, kernel, columns, sequential)
+    shuffles = noise is not None and not scenario.process_length_scale == scale > 0
+    return Local(prior, colouring, patches, forgetting, noise, kernel, columns, sequential, shuffles)

@@ -24,8 +24,10 @@ REVISIONS: list[tuple[str, Callable[[Use], bool]]] = [
     ("how tied scores rank in float32", lambda use: use.scenario.run.precision == "float32"),
     ("which nearby discs the local filter takes in one update", lambda use: use.filter == "local"),
     (
-        "how the local filter adds process noise",
-        lambda use: use.filter == "local" and use.scenario.modelled_process_noise != 0,
+        "how the local filter adds smooth process noise",
+        lambda use: (
+            use.filter == "local" and bool(use.scenario.modelled_process_noise and use.scenario.process_length_scale)
+        ),
     ),
     (
         "the regret of agents that share a cell over a background",

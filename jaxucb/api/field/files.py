@@ -99,9 +99,9 @@ def load(path: Path, policy: PolicyLike | None) -> tuple[Mission, Journal, str]:
 
 
 def _from_version_2(arrays: dict[str, Any], fresh: dict[str, Any]) -> dict[str, Any]:
-    """What learned noise has learned since then starts afresh. The local filter no longer counts its steps."""
+    """What learned noise has learned since then starts afresh. Not every local filter counts its steps now."""
     added = ("extent", "own.unread", "own.growth", "own.roughness", "own.testimony.")
-    kept = {name: array for name, array in arrays.items() if name != "common.step"}
+    kept = {name: array for name, array in arrays.items() if name != "common.step" or name in fresh}
     return {name: leaf for name, leaf in fresh.items() if name.startswith(added)} | kept
 
 
