@@ -64,24 +64,6 @@ def tuned(
     return jaxucb.load_scenario(scenario, points[min(leaders, key=lambda index: rows[index]["regret"])]), rows
 
 
-def race(out: Path, cases: dict[str, tuple[dict[str, object], list[float]]], training: int, trials: int) -> None:
-    """Scout with its defaults against D-UCB at the best of some betas, on a seed that chose nothing."""
-    rows, searches = [], []
-    for name, (keys, betas) in cases.items():
-        scenario = jaxucb.load_scenario("paper", {"filter.kind": "local"} | keys)
-        scenario, search = tuned(scenario, "ducb", {"policy.beta": betas}, training)
-        results = jaxucb.run(jaxucb.load_scenario(scenario, HELD_OUT | {"run.trials": trials}), ["ducb", "scout"])
-        row = {"case": name, "trials": trials, "beta": scenario.policy.beta}
-        for prefix, measure in (("", "regret"), ("declared_", "declared_regret")):
-            ducb, scout = total(results, measure).values
-            for label, values in {"ducb": ducb, "scout": scout, "saving": (ducb - scout) / ducb.mean()}.items():
-                row[prefix + label], row[f"{prefix}{label}_ci95"] = interval(values)
-        rows.append(row)
-        searches += [{"case": name} | tried for tried in search]
-        save_table(searches, out / "training.csv")
-        save_table(rows, out / "summary.csv")
-
-
 def save_table(table: pd.DataFrame | list[dict[str, object]], path: Path) -> None:
     table = pd.DataFrame(table)
     table.to_csv(path, index=False, float_format="%.5g")

@@ -1,9 +1,20 @@
-"""Scout against tuned D-UCB, teleporting and at one cell a step."""
+"""Scout against D-UCB at the league's tuned beta, teleporting and at one cell a step, on more trials."""
 
-from common import folder, race
+from common import HELD_OUT, folder, interval, save_table, total
 
-cases = {
-    "teleporting": ({}, [2.6, 2.8, 3, 3.2, 3.4]),
-    "1 cell a step": ({"team.max_speed": 1}, [0, 0.4, 0.8, 1.2, 1.6, 2, 2.4]),
-}
-race(folder("scout"), cases, 60, 200)
+import jaxucb
+from jaxucb.league.matches import stored_setting
+from jaxucb.policies import BUILT_IN
+
+TRIALS, rows = 200, []
+for world in ("paper-local", "slow"):
+    scenario = jaxucb.load_scenario(world, HELD_OUT | {"run.trials": TRIALS})
+    beta = stored_setting(world, scenario, BUILT_IN["ducb"])["beta"]
+    results = jaxucb.run(jaxucb.load_scenario(scenario, {"policy.beta": beta}), ["ducb", "scout"])
+    row = {"world": world, "trials": TRIALS, "beta": beta}
+    for prefix, measure in (("", "regret"), ("declared_", "declared_regret")):
+        ducb, scout = total(results, measure).values
+        for label, values in {"ducb": ducb, "scout": scout, "saving": (ducb - scout) / ducb.mean()}.items():
+            row[prefix + label], row[f"{prefix}{label}_ci95"] = interval(values)
+    rows.append(row)
+save_table(rows, folder("scout") / "summary.csv")

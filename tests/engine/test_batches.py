@@ -34,6 +34,7 @@ def traces_of(**sweep):
     return Counted.traces - before, results
 
 
+@pytest.mark.slow
 def test_compilations_do_not_grow_with_the_betas_and_each_matches_a_lone_run():
     few, _ = traces_of(beta=[1, 2])
     many, results = traces_of(beta=range(16), over={"flow.speed": [0.2, 0.3], "run.seed": [0, 5]})

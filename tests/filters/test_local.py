@@ -121,6 +121,7 @@ def test_scattered_readings_are_each_in_one_small_cluster():
     assert max(np.ptp(places[row[row >= 0]], axis=0).max() for row in slots) < SPAN
 
 
+@pytest.mark.slow
 def test_auto_takes_it_only_for_lack_of_memory_and_a_resumed_job_keeps_it(tmp_path, monkeypatch):
     scenario = jaxucb.load_scenario("full-rank", {"grid.shape": [40, 40], "run.trials": 2, "run.steps": 5})
     execute = job.execute

@@ -42,6 +42,7 @@ def interrupt(folder, chunks, how, status):
     assert not (folder / "results.nc").exists()
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_sigkill_ctrl_c_sigterm_and_a_damaged_chunk(tmp_path, single):
     interrupt(tmp_path, 1, signal.SIGKILL, -signal.SIGKILL)
     interrupt(tmp_path, 3, signal.SIGINT, 130)

@@ -42,7 +42,7 @@ def test_the_search_gives_up_a_beta_that_does_nothing():
 
 def test_each_stored_setting_is_the_best_that_was_tried_and_is_bracketed():
     training = pd.read_csv(ROOT / "results/league/training.csv").groupby(["world", "policy"])
-    assert len(training) == sum(map(len, tomllib.loads(STORED.read_text()).values())) > 0
+    assert len(training) == sum(map(len, tomllib.loads(STORED.read_text()).values())) == len(WORLDS) * 3
     for (world, policy), tried in training:
         setting = stored_setting(world, enter_worlds([world], {"run.trials": 5})[world], BUILT_IN[policy])
         same = tried[list(setting)] == pd.Series(setting)

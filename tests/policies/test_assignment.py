@@ -43,6 +43,7 @@ def test_the_cap_is_recorded_and_a_shared_cell_counts_once():
     np.testing.assert_allclose(hurried["regret"][0], expected, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_slow_agents_settle_under_jacobi_as_they_do_by_rank():
     scenario = small(team__max_speed=1, policy__separation=5, flow__kind="still", policy__beta=2, run__steps=100)
     results = jaxucb.sweep(scenario, over={"policy.assignment": ["rank", "jacobi"]}).isel(policy=0)

@@ -51,6 +51,7 @@ def test_more_trials_and_another_policy_equal_the_job_run_at_once(tmp_path, comp
     assert grown.attrs["seconds"] > first.attrs["seconds"] > 0
 
 
+@pytest.mark.slow
 def test_swept_values_may_come_in_any_order_and_change_shapes(tmp_path, computed):
     jaxucb.sweep(small(), over={"policy.beta": [4, 1], "run.steps": [7]}, out=tmp_path)
     computed.episodes.clear()
