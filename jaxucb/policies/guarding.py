@@ -26,7 +26,10 @@ _NESTING = ("jit", "scan", "while", "cond")
 def guarded(function: Callable[[], T], cells: int) -> T:
     """`function()`, with every ranking of one score for each cell guarded."""
     program, shapes = jax.make_jaxpr(function, return_shape=True)()
-    return jax.tree.unflatten(jax.tree.structure(shapes), jaxpr_as_fun(_rewritten(program, cells))())
+    results = jaxpr_as_fun(_rewritten(program, cells))()
+    # A constant comes back as NumPy's, which a traced index cannot read.
+    arrays = [result if isinstance(result, jax.Array) else jnp.asarray(result) for result in results]
+    return jax.tree.unflatten(jax.tree.structure(shapes), arrays)
 
 
 def _rewritten(program: Any, cells: int) -> Any:
