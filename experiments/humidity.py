@@ -1,4 +1,7 @@
-"""ERA5's humidity at 700 hPa as the truth, with its own wind as the model. docs/experiments.md describes the file."""
+"""ERA5's humidity at 700 hPa as the truth, with its own wind as the model.
+
+docs/evidence/real-fields.md describes the file.
+"""
 
 import os
 import sys
@@ -9,7 +12,7 @@ from common import command, folder, interval, panels, save_table
 import jaxucb
 
 if not (path := os.environ.get("ERA5")):
-    sys.exit("Set ERA5 to the path of the humidity file that docs/experiments.md describes.")
+    sys.exit("Set ERA5 to the path of the humidity file that docs/evidence/real-fields.md describes.")
 CREDIT = "Generated using Copernicus Climate Change Service information, 2023"
 KEYS = {"flow.kind": "file", "flow.path": path, "truth.path": path, "filter.kind": "local"}
 RUNS = {

@@ -17,9 +17,7 @@ from jaxucb.cli import app
 from jaxucb.scenario import value_of
 from jaxucb.scenario.loading import FIELDS
 from tests.helpers import SMALL_OPTIONS, ocean
-
-ROOT = Path(__file__).parent.parent
-PAGES = {path.name: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+from tests.manual import PAGES, ROOT
 
 
 def run_examples(page, cli, scenario):
@@ -40,13 +38,19 @@ def run_examples(page, cli, scenario):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(name, marks=[pytest.mark.slow] * (name == "jax.md"))
+        pytest.param(name, marks=[pytest.mark.slow] * (name == "docs/jax.md"))
         for name, text in PAGES.items()
-        if "```python" in text and name != "mission.md"
+        if "```python" in text and name not in ("README.md", "docs/mission.md")
     ],
 )
 def test_examples_run(page, cli):
     run_examples(page, cli, "bay.toml")
+
+
+def test_the_readmes_example_shows_ducb_ahead(cli):
+    ducb, naive = run_examples("README.md", cli, "bay.toml")["table"]["cumulative_regret"]
+    assert ducb < naive / 2
+    assert Path("regret.png").stat().st_size > 10_000
 
 
 @pytest.mark.slow
@@ -54,7 +58,7 @@ def test_the_mission_runs_from_the_file_to_the_leak(cli):
     currents = ocean(0.05, -0.1, np.linspace(234, 235.5, 31), np.linspace(47.5, 48.5, 21))
     island = (abs(currents["lon"] - 234.87) < 0.05) & (abs(currents["lat"] - 47.9) < 0.06)
     currents.where(~island).to_netcdf("wa_RTOFS_global.nc")
-    names = run_examples("mission.md", cli, "mission.toml")
+    names = run_examples("docs/mission.md", cli, "mission.toml")
     seeker, found = names["seeker"], names["found"]
     assert len(Path("mission.toml").read_text().splitlines()) <= 35
     assert seeker.time.isoformat() == "2024-01-02T00:00:00+00:00"
@@ -88,7 +92,7 @@ def shell_lines(page):
     return [shlex.split(line) for line in re.findall(r"^(?:srun \S+ )?jaxucb (.*)", blocks, re.MULTILINE)]
 
 
-@pytest.mark.parametrize("page", ["cli.md", "real-data.md"])
+@pytest.mark.parametrize("page", ["docs/cli.md", "docs/real-data.md"])
 @pytest.mark.slow
 def test_commands_run_when_made_small(page, cli, tmp_path):
     ocean().to_netcdf(tmp_path / "wa_RTOFS_global.nc")
@@ -105,26 +109,25 @@ def test_commands_run_when_made_small(page, cli, tmp_path):
 
 def test_the_commands_for_clusters_parse():
     commands = typer.main.get_command(app).commands
-    parsed = [commands[name].make_context(name, words).params for name, *words in shell_lines("clusters.md")]
+    parsed = [commands[name].make_context(name, words).params for name, *words in shell_lines("docs/clusters.md")]
     assert {one.get("process_id") for one in parsed} == {None, 0, 1}
 
 
 def test_every_key_is_documented_with_its_default():
-    rows = dict(
-        re.findall(r"^\| `(\w+\.\w+)` \| `([^`]*)` \|", PAGES["scenario.md"] + PAGES["real-data.md"], re.MULTILINE)
-    )
+    pages = PAGES["docs/scenario.md"] + PAGES["docs/real-data.md"]
+    rows = dict(re.findall(r"^\| `(\w+\.\w+)` \| `([^`]*)` \|", pages, re.MULTILINE))
     assert rows.keys() == FIELDS.keys()
     documented = jaxucb.load_scenario("paper", {key: tomllib.loads(f"v = {text}")["v"] for key, text in rows.items()})
     assert all(value_of(documented, key) == value_of(jaxucb.load_scenario(), key) for key in rows)
 
 
 def test_every_public_name_is_documented():
-    assert [name for name in jaxucb.__all__ if not re.search(rf"`{name}[`(]", PAGES["api.md"])] == []
+    assert [name for name in jaxucb.__all__ if not re.search(rf"`{name}[`(]", PAGES["docs/api.md"])] == []
 
 
 def test_the_map_of_the_paper_names_real_functions_and_tests():
     tests = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**/*.py"))
-    rows = re.findall(r"`(\S+\.py)` `(\w+)` \| `(\w+)`", PAGES["method.md"])
+    rows = re.findall(r"`(\S+\.py)` `(\w+)` \| `(\w+)`", PAGES["docs/method.md"])
     assert len(rows) > 15
     for file, function, test in rows:
         assert re.search(rf"(def|class) {function}\b", (ROOT / "jaxucb" / file).read_text(encoding="utf-8"))
@@ -133,9 +136,14 @@ def test_the_map_of_the_paper_names_real_functions_and_tests():
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    folder = ROOT if page == "README.md" else ROOT / "docs"
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!http)(.*?)\)", PAGES[page])):
-        assert (folder / target).exists()
+        path = ((ROOT / page).parent / target).resolve() if target else ROOT / page
+        assert path.exists()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", PAGES[Path(target).name or page], re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_page_is_listed():
+    lists = PAGES["README.md"] + PAGES["docs/experiments.md"].replace("](", "](docs/")
+    assert [page for page in PAGES if f"]({page})" not in lists] == ["README.md"]

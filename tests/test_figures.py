@@ -2,36 +2,34 @@
 
 import re
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-ROOT = Path(__file__).parent.parent
+from tests.manual import PAGES, ROOT
+
 NUMBER = r"-?\d[\d,]*\.?\d*(?:e-?\d+)?"
 UNITS = np.array([1, 100, 1e-3])  # as measured, per cent, and GB from MB
+NOT_MEASURED = {"docs/scenario.md: Limits", "docs/results.md: results.nc"}  # their numbers are the code's constants
 
 
-def sections():
-    """Each section's text, with the tables of the folders that it names, or else that its page's opening names."""
-    for page in ("README.md", "docs/experiments.md", "docs/performance.md"):
-        opening, *parts = (ROOT / page).read_text(encoding="utf-8").split("\n## ")
-        for part in parts:
-            folders = re.findall(r"results/([a-z_]+)", part) or re.findall(r"results/([a-z_]+)", opening)
-            tables = [pd.read_csv(file) for folder in folders for file in (ROOT / "results" / folder).glob("*.csv")]
-            if any(quoted(part)):
-                yield pytest.param(part, tables, id=part.split("\n")[0])
+def cells(text):
+    """The cells of every table. A header and a first column have labels."""
+    tables = re.findall(r"(?:^\|.*\n)+", text + "\n", re.MULTILINE)
+    return [cell for table in tables for line in table.splitlines()[2:] for cell in line.split("|")[2:]]
 
 
-def quoted(text):
-    """Every mean with its margin, and the numbers in table cells that hold no words. A first column has labels."""
-    plain = []
-    for table in re.findall(r"(?:^\|.*\n)+", text + "\n", re.MULTILINE):
-        header, _, *rows = (line.split("|")[2:] for line in table.splitlines())
-        cells = [cell for row in rows for name, cell in zip(header, row, strict=True) if name.strip() != "target"]
-        plain += [one for cell in cells if re.fullmatch(r"[-\d.,e%/x ]+", cell) for one in re.findall(NUMBER, cell)]
-    return re.findall(rf"({NUMBER}) ± ({NUMBER})", text), plain
+def has_figures(text):
+    return re.search(r"\d ± \d", text) or any(re.fullmatch(r"[-\d.,e%/x ]*\d[% ]*", cell) for cell in cells(text))
+
+
+SECTIONS = {
+    f"{page}: {part.splitlines()[0]}": part
+    for page, text in PAGES.items()
+    for part in text.split("\n## ")
+    if has_figures(part) or re.search(rf"\*\*{NUMBER}\*\*", part)
+}
 
 
 def rounds_to(values, written):
@@ -39,16 +37,39 @@ def rounds_to(values, written):
     return np.abs(np.multiply.outer(values, UNITS) - float(number)) <= 0.5001 * 10.0 ** number.as_tuple().exponent
 
 
-@pytest.mark.parametrize(("text", "tables"), list(sections()))
-def test_each_figure_is_in_its_results(text, tables):
-    pairs, plain = quoted(text)
+def strays(text):
+    """The means with margins, the numbers in tables and the bold numbers that the folders named in the text lack."""
+    folders = re.findall(r"results/([a-z_]+)", text)
+    tables = [pd.read_csv(file) for folder in folders for file in (ROOT / "results" / folder).glob("*.csv")]
+    assert tables, "A section with figures must name its folder of results/."
     values = np.concatenate([table.select_dtypes("number").to_numpy(float).ravel() for table in tables])
     means, margins = np.concatenate(
         [np.empty((0, 2))]
         + [table[[name, f"{name}_ci95"]] for table in tables for name in table if f"{name}_ci95" in table]
     ).T
-    assert [pair for pair in pairs if not (rounds_to(means, pair[0]) & rounds_to(margins, pair[1])).any()] == []
-    assert [number for number in plain if not rounds_to(values, number).any()] == []
+    pairs = re.findall(rf"({NUMBER}) ± ({NUMBER})", text)
+    plain = re.findall(NUMBER, " ".join(cells(text))) + re.findall(rf"\*\*({NUMBER})\*\*", text)
+    missing = [pair for pair in pairs if not (rounds_to(means, pair[0]) & rounds_to(margins, pair[1])).any()]
+    return missing + [number for number in plain if not rounds_to(values, number).any()]
+
+
+@pytest.mark.parametrize("section", sorted(SECTIONS.keys() - NOT_MEASURED))
+def test_each_figure_is_in_its_results(section):
+    assert strays(SECTIONS[section]) == []
+
+
+def test_every_table_of_evidence_is_checked_and_a_wrong_figure_is_noticed():
+    evidence = [part for page, text in PAGES.items() if "evidence/" in page for part in text.split("\n## ")]
+    assert {part for part in evidence if cells(part)} < set(SECTIONS.values())
+    wrong = "`results/fit` has 1 ± 1 and **77**.\n\n| key | value |\n|---|---|\n| 66 | about 88 |"
+    assert strays(wrong) == [("1", "1"), "88", "77"]
+
+
+def test_the_leagues_verdict_follows_from_its_table():
+    scout = pd.read_csv(ROOT / "results/league/league.csv").query("policy == 'scout'")
+    wins = (scout["rival_ratio"] + scout["rival_ratio_ci95"] < 1).sum()
+    assert f"in {wins} of the {len(scout)} worlds" in PAGES["docs/evidence/league.md"]
+    assert len(scout) / 2 < wins < len(scout)  # other pages say "most, but not all"
 
 
 def test_the_stored_results_stay_small():
