@@ -15,6 +15,8 @@ from jaxucb.episode.setup import Setup
 # Lanes on a CPU. Each width is a program of its own, so there are few. Wider chunks spread the cost of what lanes
 # share, and narrower ones lose less work to an interruption.
 _WIDTHS = 1, 2, 5, 10, 15, 30
+# Lane by lane, a wider chunk's working memory is too large for malloc to keep, and each segment would map it afresh.
+_WIDEST_IN_TURN = 15
 # Costs, over that of one lane's team.
 _BASIS, _STENCILS, _TRUTH = 2.1, 0.25, 0.1
 _LEAST_PER_THREAD = 2
@@ -41,8 +43,8 @@ def layout(
     fitting = (budget // (sharing(devices) * threads) - needs.shared) // needs.per_lane
     if not on_cpu:
         return Layout(len(devices) * _fewest_chunks(math.ceil(len(trials) / len(devices)), fitting), 1, False)
-    if setup.filter.clustered and not in_turn:  # its trials share little, and alone a root is not copied
-        fitting = 1
+    if setup.filter.clustered:  # on a large grid its trials share little, and alone a root is not copied
+        fitting = min(fitting, _WIDEST_IN_TURN) if in_turn else 1
     widths = [width for width in _WIDTHS if width <= fitting]
 
     def cost(option: Layout) -> float:
