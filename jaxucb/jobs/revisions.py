@@ -34,6 +34,7 @@ REVISIONS: list[tuple[str, Callable[[Use], bool]]] = [
         lambda use: use.scenario.true_background != 0 and not use.scenario.truth.path,
     ),
     ("how scout values a place, and the defaults of its options", lambda use: "scout" in use.policies),
+    ("how long scout searches on after a first find", lambda use: "scout" in use.policies),
 ]
 
 

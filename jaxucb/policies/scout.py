@@ -20,14 +20,14 @@ from jaxucb.policies.belief import Belief
 from jaxucb.policies.looks import Cell, Field
 from jaxucb.policies.selection import best_cells
 
-_CLAIM = 1.5, 2.6  # widths around an agent's way, or the place that it jumps to, where it leaves nothing to find
+_CLAIM = 1.5, 2  # widths around an agent's way, or the place that it jumps to, where it leaves nothing to find
 _OUTLOOK = 0.7  # by how much a slow agent widens its view, since it will also read on its way there and on
 _STRIDE = 1.25  # widths that an agent must cover for a wholly new look
-_JUMP = 0.22  # of a look, that counts for an agent that teleports. Its search is easily taken too far
+_JUMP = 5  # times the root of the steps left, for which a find counts if agents teleport
 _SETTLED = 0.35  # of a place's mean. A smaller chance of a find there is no reason to search
 _JOURNEY = 3  # times what a move between two peaks loses on the way, since the lead of either is uncertain
 _DOUBT = 0.05  # the odds, before any reading, that the prior's variance is far too small
-_RIVALS = 2.5, 2  # the best peak in deviations of unread cells: while the prior allows it, and once it does not
+_RIVALS = 2.25, 2  # the best peak in deviations of unread cells: while the prior allows it, and once it does not
 
 
 class _Prospects(NamedTuple):
@@ -54,17 +54,18 @@ class Scout(Policy):
         spread = _spread(situation, rise, variance, best)
         gain = stored(spread * norm.pdf((rise - best) / spread) * looks.resolved(belief, situation, variance))
 
-        width, outlook = looks.look_width(situation), real(1)
+        width, outlook, horizon = looks.look_width(situation), real(1), _steps_left(situation)
         patches = (width / looks.length_scale(situation)) ** 2  # that a step reveals
         if speed is None:
-            patches *= _JUMP
+            # Such a search is soon over, so even a short run affords it. A long one would magnify the gain's far tail.
+            horizon = _JUMP * jnp.sqrt(horizon)
         else:
             outlook += _OUTLOOK / jnp.sqrt(jnp.maximum(speed, 1))
             patches *= jnp.minimum(speed / (_STRIDE * width), 1)
         blur = looks.blur_over(situation.shape, outlook * width)
         water = stored(jnp.maximum(blur(real(navigable)), 1e-6))
         # A find serves every agent, but a large team also searches in many places at once.
-        worth = situation.options["curiosity"] * (3 * agents) ** 0.5 * _steps_left(situation) * patches
+        worth = situation.options["curiosity"] * (3 * agents) ** 0.5 * horizon * patches
         # Beside a shore there is less to see. Some of that is forgiven, since an agent can also search along it.
         weight = stored(worth * looks.freshness(variance, blur(variance) / water) / water ** (1 / 3))
         ways = situation.distances(jnp.append(situation.positions, leaders[0]))

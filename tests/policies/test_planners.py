@@ -151,6 +151,19 @@ def test_a_lone_scout_moves_on_whatever_it_first_reads():
         assert np.linalg.norm(places - places[0], axis=1).max() >= 5, deviations
 
 
+@pytest.mark.parametrize("steps", [40, 150, 2000])
+def test_scouts_that_teleport_search_on_from_a_modest_source_however_long_the_run(steps):
+    scenario = small(flow__kind="still", grid__shape=[5, 30], sources__width=2.5, run__steps=steps)
+    rows, columns = np.divmod(np.arange(150), 30)
+    field = sum(peak * np.exp(-((rows - 2) ** 2 + (columns - at) ** 2) / 12.5) for at, peak in ((3, 3), (26, 5)))
+    seeker = jaxucb.Seeker(scenario, "scout")
+    seeker.tell(np.flatnonzero(columns < 10), field[columns < 10], noise_variance=1e-2)
+    for _ in range(15):
+        cells = seeker.ask()
+        seeker.tell(cells, field[cells], noise_variance=1e-2)
+    assert field[cells].min() > 4
+
+
 def test_a_policy_is_told_of_the_noise_that_grows_with_the_field():
     class Listener:
         def init(self, situation):
