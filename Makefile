@@ -6,7 +6,7 @@ EXPERIMENTS := reproduce beta tune baselines full_rank grid_size truncation netw
 	theory separation league fit soak rtofs local mismatch humidity rough sensors scout locate training
 BENCHMARKS := environment peers accuracy scaling commands locate_cost
 
-.PHONY: reproduce test test-slow test-all lint league-settings results/gpu $(addprefix results/,$(EXPERIMENTS) $(BENCHMARKS))
+.PHONY: reproduce test test-slow test-all lint docs league-settings results/gpu $(addprefix results/,$(EXPERIMENTS) $(BENCHMARKS))
 
 reproduce: $(VENV)/.base
 	$(BIN)/jaxucb reproduce --force
@@ -23,6 +23,9 @@ lint: $(VENV)/.with-lint $(VENV)/.with-rl
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.with-docs
+	$(BIN)/mkdocs build --strict
 
 # `make results/NAME` makes that folder again.
 $(addprefix results/,$(EXPERIMENTS)): $(VENV)/.base
