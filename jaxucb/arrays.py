@@ -3,7 +3,7 @@
 import contextvars
 import dataclasses
 import enum
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast, dataclass_transform
 
 import jax
@@ -113,6 +113,25 @@ def in_all_trials(holds: Bool[Array, ""]) -> Bool[Array, ""]:
 
 
 in_all_trials.def_vmap(lambda size, batched, holds: (in_all_trials(holds.all()), False))
+
+
+def batched_outputs(function: Callable[..., Any], arguments: Sequence[Any], given: Sequence[Any]) -> Any:
+    """Which outputs of `function` differ between lanes. `vmap` knows, and tells a custom batching rule."""
+    found = []
+    probe = jax.custom_batching.custom_vmap(lambda outputs: outputs)
+
+    @probe.def_vmap
+    def _(size: int, batched: list[Any], outputs: Any) -> tuple[Any, Any]:
+        found.append(batched[0])
+        return outputs, batched[0]
+
+    shapes = jax.eval_shape(jax.vmap(lambda *parts: probe(function(*parts)), axes_of(tuple(given))), *arguments)
+    return found[0] if found else jax.tree.map(lambda _: False, shapes)
+
+
+def axes_of(batched: Any) -> Any:
+    """The axes for `vmap`, from a pytree of flags."""
+    return jax.tree.map(lambda flag: 0 if flag else None, batched)
 
 
 class Purpose(enum.IntEnum):

@@ -16,10 +16,10 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 from jax.stages import Compiled, Lowered, Traced
 
+from jaxucb.arrays import axes_of, batched_outputs
 from jaxucb.engine import runtime
 from jaxucb.engine.cache import cached
 from jaxucb.engine.fingerprint import whole_program
-from jaxucb.engine.sealing import axes_of, batched_outputs
 from jaxucb.episode.algorithm import init_episode
 from jaxucb.episode.segments import run_segment
 from jaxucb.policies import BUILT_IN, NamedPolicy

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -54,6 +55,13 @@ def jit(function: Callable[..., Any], small: bool = False, **how: Any) -> Callab
 def one_blas_thread() -> contextlib.AbstractContextManager[object]:
     """JAX borrows SciPy's LAPACK, whose idle threads spin and halve the speed of XLA's own."""
     return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def one_lapack_thread_for_good() -> None:
+    """For a user's own program, whose runs we never see. NumPy's own BLAS is spared."""
+    for pool in _thread_pools().select(user_api="blas").lib_controllers:
+        if "numpy" not in "".join(Path(pool.filepath).parts[-3:-1]):
+            pool.set_num_threads(1)
 
 
 @functools.cache

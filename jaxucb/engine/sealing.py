@@ -5,13 +5,14 @@ again, and would change the types of our arrays. So each of those stages gets a 
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import jax
 from jax.extend.core import Primitive, jaxpr_as_fun
 from jax.interpreters import mlir
 
+from jaxucb.arrays import axes_of, batched_outputs
 from jaxucb.engine.runtime import numerics
 
 Function = Callable[..., Any]
@@ -29,24 +30,6 @@ def sealed(function: Function, precision: str) -> Function:
     whole = jax.custom_vjp(forward := _batchable(function, precision))
     whole.defvjp(lambda *arguments: (forward(*arguments), arguments), backward)
     return whole
-
-
-def batched_outputs(function: Function, arguments: Sequence[Any], given: Sequence[Any]) -> Any:
-    """Which outputs of `function` differ between lanes. `vmap` knows, and tells a custom batching rule."""
-    found = []
-    probe = jax.custom_batching.custom_vmap(lambda outputs: outputs)
-
-    @probe.def_vmap
-    def _(size: int, batched: list[Any], outputs: Any) -> tuple[Any, Any]:
-        found.append(batched[0])
-        return outputs, batched[0]
-
-    shapes = jax.eval_shape(jax.vmap(lambda *parts: probe(function(*parts)), axes_of(tuple(given))), *arguments)
-    return found[0] if found else jax.tree.map(lambda _: False, shapes)
-
-
-def axes_of(batched: Any) -> Any:
-    return jax.tree.map(lambda flag: 0 if flag else None, batched)
 
 
 def _batchable(function: Function, precision: str) -> Function:

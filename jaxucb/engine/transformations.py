@@ -1,14 +1,12 @@
 """Being called from inside a user's own `jit`, `vmap`, `scan` or `grad`."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import jax
-from threadpoolctl import ThreadpoolController
 
 from jaxucb.arrays import stored, without_our_options
-from jaxucb.engine.runtime import jit, numerics, one_blas_thread
+from jaxucb.engine.runtime import jit, numerics, one_blas_thread, one_lapack_thread_for_good
 from jaxucb.engine.sealing import sealed
 from jaxucb.errors import UNDER_JAX, InputError, traced
 
@@ -38,7 +36,7 @@ def pure(function: Callable[..., Any]) -> Callable[..., Any]:
     def inside(setup: Any, *arguments: Any) -> Any:
         on_cpu = jax.default_backend() == "cpu"
         if on_cpu:
-            _calm_lapack()
+            one_lapack_thread_for_good()
         return (without_our_options(function) if on_cpu else function)(stored(setup), *arguments)
 
     def call(precision: str, *arguments: Any) -> Any:
@@ -50,12 +48,3 @@ def pure(function: Callable[..., Any]) -> Callable[..., Any]:
             return (sealed(inside, precision) if foreign else inside)(*arguments)
 
     return call
-
-
-def _calm_lapack() -> None:
-    """`one_blas_thread` for good, since we never see when a user's program runs. NumPy's own BLAS is spared."""
-    import scipy.linalg  # noqa: F401 (only a library that is loaded can be found)
-
-    for pool in ThreadpoolController().select(user_api="blas").lib_controllers:
-        if "numpy" not in "".join(Path(pool.filepath).parts[-3:-1]):
-            pool.set_num_threads(1)

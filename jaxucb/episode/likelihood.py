@@ -9,7 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxucb.arrays import Step
-from jaxucb.filters.base import Filter
+from jaxucb.filters.base import Filter, predicted
 from jaxucb.world.sensor import Readings
 from jaxucb.world.transport import Transport
 
@@ -26,9 +26,7 @@ def likelihood_terms(
     def kalman(step: Step, state: Any) -> tuple[Any, tuple[Array, Array]]:
         (common, own), (cells, values, present) = state, (part[step] for part in readings)
         own, evidence = filter.update(common, own, Readings(cells, values, present / noise))
-        stencil = model.stencil(step)
-        common = filter.advance(common, stencil)
-        return (common, filter.predict(common, own, stencil)), (evidence.surprise, evidence.normaliser)
+        return predicted(filter, common, own, model.stencil(step)), (evidence.surprise, evidence.normaliser)
 
     def absorb(step: Step, carry: tuple[Any, Terms]) -> tuple[Any, Terms]:
         state, terms = kalman(step, carry[0])

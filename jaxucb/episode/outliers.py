@@ -8,7 +8,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from jaxucb.arrays import Scalar, Step
-from jaxucb.filters.base import Filter
+from jaxucb.filters.base import Filter, predicted
 from jaxucb.filters.wrapper import expected
 from jaxucb.world.sensor import Readings
 from jaxucb.world.transport import Transport
@@ -33,9 +33,7 @@ def prediction_errors(
         error, spread = values - mean, variance + noise
         doubted = Readings(cells, values, present / (noise + jnp.maximum((error / GATE) ** 2 - spread, 0)))
         own, _ = filter.update(common, own, doubted)
-        stencil = model.stencil(step)
-        common = filter.advance(common, stencil)
-        return (common, filter.predict(common, own, stencil)), (error, jnp.sqrt(spread))
+        return predicted(filter, common, own, model.stencil(step)), (error, jnp.sqrt(spread))
 
     return lax.scan(absorb, filter.init(), (jnp.arange(len(readings.cells), dtype=jnp.int32), readings))[1]
 

@@ -75,6 +75,12 @@ class Filter(Protocol):
     def footprint(self) -> Footprint: ...
 
 
+def predicted(filter: Filter, common: Any, own: Any, stencil: Stencil) -> tuple[Any, Any]:
+    """Both one step later, for a belief that shares `common` with no other."""
+    advanced = filter.advance(common, stencil)
+    return advanced, filter.predict(advanced, own, stencil)
+
+
 def transition(stencil: Stencil, states: Float[Array, "state *n"]) -> Float[Array, "state *n"]:
     """A @ states. An emission layer stays as it is and adds itself to the concentration."""
     cells = stencil.size

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxucb.arrays import stored
+from jaxucb.arrays import axes_of, stored
 from jaxucb.filters.innovation import andrews, invert_lower
 
 Matrix = Float[Array, "rank rank"]
@@ -106,8 +106,7 @@ def _in_turn(form: Form) -> Callable[[Matrix, Basis, Seen], tuple[Matrix, Learne
     @update.def_vmap
     def _(size: int, batched: list[Any], matrix: Array, basis: Array, seen: Seen) -> tuple[Any, Any]:
         if not any(jax.tree.leaves(batched)[:-2]):
-            axes = jax.tree.map(lambda flag: 0 if flag else None, batched)
-            shared = jax.vmap(functools.partial(_at_once, form), axes, (None, Learned(0, None, 0)))  # type: ignore[arg-type]
+            shared = jax.vmap(functools.partial(_at_once, form), axes_of(batched), (None, Learned(0, None, 0)))  # type: ignore[arg-type]
             return shared(matrix, basis, seen), (False, Learned(True, False, True))  # type: ignore[arg-type]
 
         def one(matrices: Array, lane: Array) -> tuple[Array, Learned]:

@@ -25,10 +25,12 @@ from jaxucb.filters.colouring import Colouring, Factor, spread
 from jaxucb.filters.huddles import huddle
 from jaxucb.filters.innovation import Evidence, andrews, deviation, pooled, weigh, weights
 from jaxucb.filters.mixing import Root, add_noise, forget
-from jaxucb.filters.patches import Origins, Patches, Reach
+from jaxucb.filters.patches import Corner, Origins, Patch, Patches, Reach
 from jaxucb.filters.prior import Prior, WholeKernel
 from jaxucb.world.sensor import Readings
 from jaxucb.world.stencil import Stencil
+
+Rows = Float[Array, "slot column"]
 
 
 class Surroundings(NamedTuple):
@@ -161,20 +163,31 @@ def _update(
 
 
 def _absorb(patches: Patches, own: Ensemble, cluster: Readings, reach: Reach) -> tuple[Ensemble, Evidence]:
-    cells, weight = cluster.cells, weights(cluster.precisions)
+    """The update at the top of this file."""
     corner, taper = reach
-    # Reading the rows and the patch together shows XLA that the root is free to be overwritten.
+    mean, root, seen, innovation = _read(patches, own, cluster, corner)
+    whitener, towards, away = andrews(seen)
+    surprise, taper = whitener @ innovation, taper[None, :, :, None]
+    mean += taper * stored(root @ (surprise @ towards))[..., None]
+    root = stored(root - taper * _product(root, towards, away))
+    updated = Ensemble(patches.put(own.mean[:, None], corner, mean)[:, 0], patches.put(own.root, corner, root))
+    return updated, weigh(whitener, surprise)
+
+
+def _read(
+    patches: Patches, own: Ensemble, cluster: Readings, corner: Corner
+) -> tuple[Patch, Patch, Rows, Float[Array, " slot"]]:
+    """The patch's mean and root, Y, and the scaled innovation.
+
+    Reading an array's rows and its patch together shows XLA that it is then free to be overwritten.
+    """
+    cells, weight = cluster.cells, weights(cluster.precisions)
     seen, root = stored((weight[:, None] * own.root[cells], patches.take(own.root, corner)))
     innovation, mean = stored((weight * (cluster.values - own.mean[cells]), patches.take(own.mean[:, None], corner)))
-    whitener, towards, away = andrews(seen)
-    surprise = whitener @ innovation
+    return mean, root, seen, innovation
 
-    taper = taper[None, :, :, None]
+
+def _product(root: Patch, towards: Rows, away: Rows) -> Patch:
+    """root @ towards.T @ away, in whichever order is less work."""
     rows, back = lax.collapse(root, 0, 3), stored(towards.T)
-    change = rows @ (back @ away) if len(back) < 2.5 * len(away) else (rows @ back) @ away  # whichever is less work
-    change = stored(change).reshape(root.shape)
-    mean += taper * stored(root @ (surprise @ towards))[..., None]
-    updated = Ensemble(
-        patches.put(own.mean[:, None], corner, mean)[:, 0], patches.put(own.root, corner, stored(root - taper * change))
-    )
-    return updated, weigh(whitener, surprise)
+    return stored(rows @ (back @ away) if len(back) < 2.5 * len(away) else (rows @ back) @ away).reshape(root.shape)

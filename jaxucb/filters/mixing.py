@@ -9,6 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxucb.arrays import Scalar, Step, normal, squared_lengths
+from jaxucb.filters.innovation import deviation
 
 Root = Float[Array, "state column"]
 
@@ -26,7 +27,7 @@ def _shuffled(root: Root, noise: Root, step: Step) -> Root:
     draws = normal(jax.random.fold_in(jax.random.key(0, impl="threefry2x32"), step), (root.shape[1],))
     shuffle = jnp.sign(draws)[None] * jax.nn.one_hot(jnp.argsort(jnp.abs(draws)), len(draws), dtype=root.dtype)
     mixed = root + noise @ shuffle
-    return mixed * _sqrt(_ratio(squared_lengths(root) + squared_lengths(noise), squared_lengths(mixed)))[:, None]
+    return mixed * deviation(_ratio(squared_lengths(root) + squared_lengths(noise), squared_lengths(mixed)))[:, None]
 
 
 def _aligned(root: Root, noise: Root) -> Root:
@@ -46,7 +47,7 @@ def forget(root: Root, unread: Root, kept: Scalar) -> Root:
         return _joined(jnp.sqrt(kept) * root, jnp.sqrt(1 - kept) * unread)
     towards = unread - root
     overlap = _ratio((root * towards).sum(axis=1), squared_lengths(towards))
-    share = _sqrt(overlap**2 + (1 - kept) * jnp.maximum(1 + 2 * overlap, 0)) - overlap
+    share = deviation(overlap**2 + (1 - kept) * jnp.maximum(1 + 2 * overlap, 0)) - overlap
     return root + jnp.clip(share, 0, 1)[:, None] * towards
 
 
@@ -54,10 +55,6 @@ def _joined(first: Root, second: Root) -> Root:
     return lax.linalg.qr(jnp.concatenate([first, second], axis=1).T, full_matrices=False)[1].T
 
 
-# Both are 0, with a finite derivative, on land.
 def _ratio(top: Array, bottom: Array) -> Array:
+    """It is 0, with a finite derivative, on land."""
     return jnp.where(bottom > 0, top / jnp.where(bottom > 0, bottom, 1), 0)
-
-
-def _sqrt(values: Array) -> Array:
-    return jnp.where(values > 0, jnp.sqrt(jnp.where(values > 0, values, 1)), 0)

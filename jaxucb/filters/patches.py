@@ -10,6 +10,7 @@ from jaxucb.world.grid import Grid
 from jaxucb.world.sensor import Readings
 
 Corner = Int[Array, " 2"]
+Patch = Float[Array, "layer row column _"]
 Reach = tuple[Corner, Float[Array, "row column"]]  # a patch's first row and column, and its taper
 Origins = tuple[Float[Array, " cell"], ...]  # the row and column at step 0 of the water that is now in each cell
 _FLAT = 0.6  # of the reach, within which an update has its full effect
@@ -54,13 +55,11 @@ class Patches:
         down, across = (self.take(part[:, None], corner)[0, :, :, 0] - share @ part[cluster.cells] for part in origins)
         return corner, taper * _fade(jnp.sqrt(jnp.maximum(down**2 + across**2, 1)), *self.kinship)
 
-    def take(self, states: Float[Array, "state n"], corner: Corner) -> Float[Array, "layer row column n"]:
+    def take(self, states: Float[Array, "state n"], corner: Corner) -> Patch:
         layers = states.reshape(-1, *self.grid.shape, states.shape[1])
         return lax.dynamic_slice(layers, _start(corner), (len(layers), *self.shape, states.shape[1]))
 
-    def put(
-        self, states: Float[Array, "state n"], corner: Corner, patch: Float[Array, "layer row column n"]
-    ) -> Float[Array, "state n"]:
+    def put(self, states: Float[Array, "state n"], corner: Corner, patch: Patch) -> Float[Array, "state n"]:
         layers = states.reshape(-1, *self.grid.shape, states.shape[1])
         return stored(lax.dynamic_update_slice(stored(layers), patch, _start(corner))).reshape(states.shape)
 

@@ -49,11 +49,8 @@ class Prior:
 
     def sample(self, key: RandomKey) -> Float[Array, " state"]:
         """L times a normal draw, from the 1-D factors."""
-        rows, columns, empty = (
-            self.row_modes,
-            self.column_modes,
-            jnp.zeros((self.row_modes.shape[1], self.column_modes.shape[1])),
-        )
+        rows, columns = self.row_modes, self.column_modes
+        empty = jnp.zeros((rows.shape[1], columns.shape[1]))
         scale = self.grid.water / jnp.sqrt(rows**2 @ empty.at[*self.kept].set(1) @ (columns**2).T)
         draws = normal(key, (self.rank,)).reshape(len(self.stds), -1) * self.stds[:, None]
         return jnp.stack([scale * (rows @ empty.at[*self.kept].set(layer) @ columns.T) for layer in draws]).ravel()
