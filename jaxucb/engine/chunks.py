@@ -19,6 +19,7 @@ _WIDTHS = 1, 2, 5, 10, 15, 30
 _WIDEST_IN_TURN = 15
 # Costs, over that of one lane's team.
 _BASIS, _STENCILS, _TRUTH = 2.1, 0.25, 0.1
+_ALIKE = 1.02  # a ratio of costs within which the narrower chunk is taken, whose program more jobs share
 _LEAST_PER_THREAD = 2
 
 
@@ -56,7 +57,8 @@ def layout(
     options = [Layout(len(devices) * width, threads, False) for width in widths]
     if in_turn and swept and len(devices) == 1:
         options += [Layout(width, threads, True) for width in range(2, widths[-1] + 1)]
-    return min(options, key=cost)
+    least = min(map(cost, options))
+    return min((option for option in options if cost(option) <= _ALIKE * least), key=lambda option: option.width)
 
 
 def _fewest_chunks(lanes: int, fitting: int) -> int:

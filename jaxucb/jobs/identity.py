@@ -7,6 +7,7 @@ import json
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import jax
 import numpy as np
@@ -23,6 +24,8 @@ from jaxucb.storage.manifests import Job
 from jaxucb.world.site import Site
 
 _AMPLE = 2**62  # bytes, for a plan that is only looked at
+# Each takes a second, and a league runs one found policy in a hundred jobs. Like its programs, they last as long as it.
+_FINGERPRINTS: WeakKeyDictionary[NamedPolicy, dict[object, str]] = WeakKeyDictionary()
 
 
 class Request:
@@ -46,7 +49,6 @@ class Request:
         self.axes, self.points, self.policies, self.level, self.devices = axes, points, policies, level, devices
         self._budget, self._purpose = budget, list(purpose)
         self._named = {policy.name: policy for policy in policies}
-        self._origins: dict[object, str] = {}
         self.groups = plan(points, level, len(policies), devices, budget)
         self._plans = {tuple(demoted_points(self.groups)): self.groups}  # by their demoted points
         job = Job(
@@ -148,11 +150,12 @@ class Request:
 
     def _origin(self, name: str, groups: Sequence[Group]) -> str:
         """The word built-in, or the fingerprint of the policy in those groups."""
-        if self._named[name] in BUILT_IN.values():
+        if (named := self._named[name]) in BUILT_IN.values():
             return "built-in"
-        if (key := (name, *dict.fromkeys(group.structure for group in groups))) not in self._origins:
-            self._origins[key] = fingerprint(self._named[name].policy, groups, self.devices[0])
-        return self._origins[key]
+        known, device = _FINGERPRINTS.setdefault(named, {}), self.devices[0]
+        if (key := (device, *dict.fromkeys(group.structure for group in groups))) not in known:
+            known[key] = fingerprint(named.policy, groups, device)
+        return known[key]
 
     def _has_policy(self, name: str, stored: Job) -> bool:
         """Digests that other tools made cannot be compared, so the name then decides."""
