@@ -9,9 +9,10 @@ from jaxtyping import Array, Bool, Float, Int, UInt32
 from numpy.typing import ArrayLike
 
 from jaxucb.analysis.calibration import likely_cause
-from jaxucb.api.stepping import cell_indices, check_team, numbers, past_the_files, prepare
+from jaxucb.api.arguments import cell_indices, numbers
+from jaxucb.api.stepping import check_team, past_the_files, prepare
 from jaxucb.arrays import RandomKey, Scalar, Step, is_key, real, whole
-from jaxucb.data.sites import load_site, resolve
+from jaxucb.data.sites import load_site
 from jaxucb.engine.transformations import pure
 from jaxucb.episode.algorithm import State, episode_step, init_episode
 from jaxucb.episode.scoring import Fault, Record
@@ -57,7 +58,7 @@ class Environment:
         self._given = given = load_scenario(scenario)
         with jax.core.eval_context():  # so that one can be made inside a traced function
             site = load_site(given)
-            self._scenario, setup = prepare(resolve(given, site), site)
+            self._scenario, setup = prepare(given, site)
             self._navigable = np.asarray(setup.motion.navigable)
             ends = self._scenario.flow.kind == "file" or site.truth is not None
             berths = whole(_nearest(self._navigable.reshape(site.shape)))

@@ -8,9 +8,10 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 from numpy.typing import ArrayLike
 
-from jaxucb.api.stepping import cell_indices, check_team, numbers, past_the_files, prepare, require_one_belief
+from jaxucb.api import arguments
+from jaxucb.api.stepping import check_team, past_the_files, prepare, require_one_belief
 from jaxucb.arrays import Scalar, Step, real
-from jaxucb.data.sites import load_site, resolve
+from jaxucb.data.sites import load_site
 from jaxucb.engine.runtime import numerics
 from jaxucb.engine.transformations import pure
 from jaxucb.episode.gathering import learn_anywhere
@@ -18,8 +19,7 @@ from jaxucb.episode.setup import Setup, build_setup
 from jaxucb.episode.team import Team, init_team, per_belief
 from jaxucb.errors import InputError, NumericalError, traced
 from jaxucb.policies.steered import Steered
-from jaxucb.scenario import Scenario, ScenarioLike, limits, load_scenario
-from jaxucb.scenario.rules import unresolved_noise
+from jaxucb.scenario import Scenario, ScenarioLike, load_scenario
 from jaxucb.world.sensor import Readings
 
 
@@ -42,7 +42,7 @@ class Filter:
         require_one_belief(given, "Filter")
         with jax.core.eval_context():  # so that one can be made inside a traced function
             site = load_site(given)
-            self._scenario, _ = prepare(resolve(given, site), site)
+            self._scenario, _ = prepare(given, site)
             with numerics(given.run.precision):  # kernels that take trials in turn have no reverse mode
                 setup = build_setup(self._scenario, site, sequential=False)
         self._model = _Model(setup, setup.steps if given.flow.kind == "file" else None)
@@ -69,32 +69,27 @@ class Filter:
         unless given. Traced code cannot raise an error, so there bad input makes all results NaN from then on.
         """
         scenario, size = self._scenario, self._model.setup.grid.size
-        where, what = cell_indices(cells, "cells", size), numbers(values, "values")
-        if where.shape != what.shape or what.size > limits.READINGS_PER_STEP:
-            raise InputError(
-                f"cells {where.shape} and values {what.shape} need the same shape, of at most "
-                f"{limits.READINGS_PER_STEP} readings. A cell is row * columns + column."
-            )
+        where, what = arguments.cell_indices(cells, "cells", size), arguments.numbers(values, "values")
+        arguments.check_shapes(where, what)
         if what.size == 0:
             where, what, noise_variance = np.zeros(1, np.int32), np.array([np.nan]), 1.0
         noise = self._noise(noise_variance, what.shape)
-        after, likelihood, slips = _step(
-            scenario.run.precision, self._model, _checked(state, self._scenario), where, what, noise
-        )
+        state = _checked(state, scenario)
+        after, likelihood, slips = _step(scenario.run.precision, self._model, state, where, what, noise)
         if traced(likelihood) or np.isfinite(likelihood):
             return after, likelihood
         errors = (
             InputError(f"cells has a reading off the grid, whose cells are 0 to {size - 1}. NaN marks a missing one."),
-            InputError("A value is infinite or above 1e30. Use NaN for a missing reading."),
-            InputError("noise_variance must be finite and above 0."),
+            InputError(arguments.HUGE_VALUE),
+            InputError(arguments.BAD_NOISE),
             past_the_files(scenario.run.steps),
         )
-        raise next(
-            (error for error, slipped in zip(errors, slips, strict=True) if slipped),
-            NumericalError(
-                f"The log likelihood of step {state.step} is not finite. Check the scale of the readings, or set "
-                'run.precision = "float64".'
-            ),
+        for error, slipped in zip(errors, slips, strict=True):
+            if slipped:
+                raise error
+        raise NumericalError(
+            f"The log likelihood of step {state.step} is not finite. Check the scale of the readings, or set "
+            'run.precision = "float64".'
         )
 
     def mean(self, state: FilterState) -> Float[Array, " cell"]:
@@ -110,17 +105,13 @@ class Filter:
             if np.ptp(usual) == 0:
                 return usual[0]
             if shape[:1] != usual.shape:
-                raise InputError("The agents differ in noise. Give one row of readings per agent, or noise_variance.")
+                raise InputError(arguments.UNEQUAL_NOISE)
             return usual.reshape(-1, *[1] * (len(shape) - 1))
-        noise = numbers(given, "noise_variance")
-        if noise.ndim > len(shape) or any(
-            n not in (1, m) for n, m in zip(noise.shape[::-1], shape[::-1], strict=False)
-        ):
-            raise InputError(f"noise_variance {noise.shape} does not fit the values {shape}.")
+        noise = arguments.numbers(given, "noise_variance")
+        arguments.check_noise_shape(noise, shape)
         if not traced(noise):
             known = np.asarray(noise, float)
-            if problem := unresolved_noise(self._scenario, known[known > 0].min(initial=np.inf)):
-                raise InputError(f"noise_variance {problem}")
+            arguments.check_resolved(self._scenario, known[known > 0])
         return noise
 
 

@@ -18,7 +18,7 @@ from jaxucb.api.field.journal import NOTHING, Journal, by_step, joined
 from jaxucb.api.field.mission import Mission, after_retiring, caught_up, decided, extended
 from jaxucb.api.field.reports import cells_at, checked_positions, checked_readings
 from jaxucb.api.field.stage import Stage
-from jaxucb.api.stepping import mean_of, require_one_belief, std_of
+from jaxucb.api.stepping import require_one_belief
 from jaxucb.data.lattice.places import Chart, scale_of
 from jaxucb.data.logbook import Log, LogLike, read_log
 from jaxucb.episode.team import Team
@@ -80,11 +80,11 @@ class Seeker:
     @property
     def mean(self) -> Float[np.ndarray, " cell"]:
         """The estimated field at this step, before its readings."""
-        return np.array(mean_of(self.scenario.run.precision, self._stage.setup, self._team))
+        return self._stage.mean(self._team)
 
     @property
     def std(self) -> Float[np.ndarray, " cell"]:
-        return np.array(std_of(self.scenario.run.precision, self._stage.setup, self._team))
+        return self._stage.std(self._team)
 
     @property
     def log(self) -> "pd.DataFrame":

@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxucb.arrays import Purpose, RandomKey, Scalar, Step, key_for
-from jaxucb.episode.guard import Extent, extent_of, overshoot, widened
+from jaxucb.episode.guard import Extent, extent_of, widened
 from jaxucb.episode.setup import Setup
 from jaxucb.filters.consensus import consensus
 from jaxucb.filters.innovation import Evidence
@@ -83,12 +83,6 @@ def per_belief(setup: Setup, team: Team, function: Callable[..., Any], *argument
         return function(belief, own, *arguments)
 
     return (one if setup.rounds is None else jax.vmap(one))(team.own, *arguments)
-
-
-def overshoot_of(setup: Setup, team: Team) -> Scalar:
-    """Of the belief that lies furthest out."""
-    water, least = setup.grid.water.ravel(), setup.filter.prior.std
-    return per_belief(setup, team, lambda belief, own: overshoot(belief.mean, water, team.extent, least)).max()
 
 
 def decide(setup: Setup, policy: Policy, team: Team, step: Step, trial_key: RandomKey) -> tuple[Team, Choice]:

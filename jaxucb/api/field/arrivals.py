@@ -4,12 +4,12 @@ import dataclasses
 
 import numpy as np
 
+from jaxucb.api.arguments import check_resolved
 from jaxucb.api.field.journal import Entries, Journal, news_in
 from jaxucb.api.field.mission import Mission
 from jaxucb.data.logbook import Log
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario, limits
-from jaxucb.scenario.rules import unresolved_noise
 
 
 def new_entries(log: Log, mission: Mission, journal: Journal) -> tuple[Entries, Log]:
@@ -52,6 +52,5 @@ def _noise(log: Log, scenario: Scenario) -> np.ndarray:
     noise = np.where(np.isnan(log.noise_variances), stated, log.noise_variances)
     if np.isnan(noise).any():
         raise InputError("The agents differ in noise. Give the log a column agent, counted from 0, or noise_variance.")
-    if problem := unresolved_noise(scenario, noise.min(initial=np.inf)):
-        raise InputError(f"noise_variance {problem}")
+    check_resolved(scenario, noise)
     return noise

@@ -12,7 +12,6 @@ from jaxucb.api.field.history import History, Moment
 from jaxucb.api.field.journal import NOTHING, Entries, Journal, by_step, joined
 from jaxucb.api.field.mission import Mission
 from jaxucb.api.field.stage import Stage
-from jaxucb.api.stepping import mean_of
 from jaxucb.arrays import is_key, plain_array
 from jaxucb.data.legacy import legacy_mark, legacy_of
 from jaxucb.errors import InputError, check_format
@@ -62,16 +61,7 @@ def load(path: Path, policy: PolicyLike | None) -> tuple[Mission, Journal, str]:
     check_format(str(path), header.get("format_version"), FORMAT_VERSION)
     if header.get("kind") != "seeker":
         raise InputError(f"{path} does not hold a Seeker.")
-    if policy is None and not (header["built_in"] and header["policy"] in BUILT_IN):
-        raise InputError(f"{path} was saved with your own policy {header['policy']}. Pass it as `policy`.")
-    scenario, named = _with_moved_files(header["scenario"], path.parent), find_policy(policy or header["policy"])
-    check_options(scenario.policy.options, [named.policy])
-    legacy = legacy_of(header) if files_of(scenario) else 0
-    stage = Stage.of(scenario, named, header["trial"], legacy, tuple(header.get("retired", ())))
-    if stage.scenario.filter.kind != scenario.filter.kind:
-        raise InputError(f"The exact filter in {path} needs more memory than is free.")
-    if header["data files"] != data_digest([stage.site]):
-        raise InputError(f"The data files of the scenario in {path} have changed since it was saved.")
+    stage = _stage_of(header, path, policy)
     fresh = stage.init()
 
     def restored(like: Any, stored: Mapping[str, np.ndarray]) -> Any:
@@ -82,10 +72,12 @@ def load(path: Path, policy: PolicyLike | None) -> tuple[Mission, Journal, str]:
         return jax.tree.unflatten(jax.tree.structure(like), [_like(leaves[name], stored[name]) for name in leaves])
 
     state = {name: array for name, array in arrays.items() if not name.startswith((_LOG, _PAST))}
-    team = restored(fresh, _from_version_2(state, _named(fresh)) if header["format_version"] < 3 else state)
     if header["format_version"] < 3:  # its readings are gone, so the belief stands in for them
-        mean = np.asarray(mean_of(scenario.run.precision, stage.setup, team))[stage.site.water.ravel()]
+        team = restored(fresh, _from_version_2(state, _named(fresh)))
+        mean = stage.mean(team)[stage.site.water.ravel()]
         team = team._replace(extent=np.array([-mean.min(), mean.max()]))
+    else:
+        team = restored(fresh, state)
     blank = Moment(fresh.common, fresh.own, None)  # type: ignore[arg-type]
     moments = {
         int(step): restored(blank, _under(f"{_PAST}{step}/", arrays))._replace(suspicion=suspicion)
@@ -93,9 +85,24 @@ def load(path: Path, policy: PolicyLike | None) -> tuple[Mission, Journal, str]:
     }
     history, log = History(header.get("log from", header["step"]), moments), _under(_LOG, arrays)
     kind = choose_filter(stage.scenario, stage.setup.filter.prior)
-    warn_if_revised(header, Use(stage.scenario, kind, [named.name]), path)
+    warn_if_revised(header, Use(stage.scenario, kind, [stage.policy.name]), path)
     mission = Mission(stage, team, history, header["step"], header["asked"], header.get("suspicion", 0.0))
     return mission, by_step(Entries(**log) if log else NOTHING), header.get("unit", "")
+
+
+def _stage_of(header: Mapping[str, Any], path: Path, policy: PolicyLike | None) -> Stage:
+    """Refused unless it has the filter and the data with which the file was saved."""
+    if policy is None and not (header["built_in"] and header["policy"] in BUILT_IN):
+        raise InputError(f"{path} was saved with your own policy {header['policy']}. Pass it as `policy`.")
+    scenario, named = _with_moved_files(header["scenario"], path.parent), find_policy(policy or header["policy"])
+    check_options(scenario.policy.options, [named.policy])
+    legacy = legacy_of(header) if files_of(scenario) else 0
+    stage = Stage.of(scenario, named, header["trial"], legacy, tuple(header.get("retired", ())))
+    if stage.scenario.filter.kind != scenario.filter.kind:
+        raise InputError(f"The exact filter in {path} needs more memory than is free.")
+    if header["data files"] != data_digest([stage.site]):
+        raise InputError(f"The data files of the scenario in {path} have changed since it was saved.")
+    return stage
 
 
 def _from_version_2(arrays: dict[str, Any], fresh: dict[str, Any]) -> dict[str, Any]:

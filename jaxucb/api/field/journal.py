@@ -5,8 +5,8 @@ filter that learns its noise, or takes clusters in turn, does not depend on the 
 """
 
 import collections
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -29,6 +29,9 @@ class Entries(NamedTuple):
 
     def take(self, which: Int[np.ndarray, " some"] | Bool[np.ndarray, " reading"]) -> "Entries":
         return Entries(*(part[which] for part in self))
+
+    def one_by_one(self) -> Iterator[tuple[Any, ...]]:
+        return zip(*(part.tolist() for part in self), strict=True)
 
 
 NOTHING = Entries(*(np.zeros(0, kind) for kind in (int, int, float, float, str, float)))
@@ -53,12 +56,10 @@ def news_in(entries: Entries, journal: Mapping[int, Entries]) -> Bool[np.ndarray
     """Which readings the journal lacks. Twins share their step, cell and value, and all else that both know."""
     known = collections.defaultdict(list)
     held = joined(journal[step] for step in np.unique(entries.steps).tolist() if step in journal)
-    for step, cell, value, second, agent, _ in zip(*(part.tolist() for part in held), strict=True):
+    for step, cell, value, second, agent, _ in held.one_by_one():
         known[step, cell, value].append((second, agent))
     new = np.ones(len(entries.steps), bool)
-    for index, (step, cell, value, second, agent, _) in enumerate(
-        zip(*(part.tolist() for part in entries), strict=True)
-    ):
+    for index, (step, cell, value, second, agent, _) in enumerate(entries.one_by_one()):
         for place, (then, who) in enumerate(twins := known.get((step, cell, value), [])):
             if not abs(then - second) > 1e-6 and (who == agent or "" in (who, agent)):
                 new[index] = False
@@ -72,9 +73,8 @@ def as_readings(entries: Entries, columns: int, clustered: bool) -> Readings:
     slots = _clusters(entries, columns) if clustered else np.arange(len(entries.cells))[None]
     # Sizes go up in powers of two, so that few programs are compiled.
     room = [max(least, 2 ** (size - 1).bit_length()) for least, size in zip((1, 32), slots.shape, strict=True)]
-    slots = np.pad(
-        slots, [(0, whole - size) for whole, size in zip(room, slots.shape, strict=True)], constant_values=-1
-    )
+    spare = [(0, whole - size) for whole, size in zip(room, slots.shape, strict=True)]
+    slots = np.pad(slots, spare, constant_values=-1)
     parts = entries.cells.astype(np.int32), entries.values, 1 / entries.noise_variances
     cells, values, precisions = (np.pad(part, (0, 1))[slots[None]] for part in parts)
     return Readings(jnp.asarray(cells), real(values), real(precisions))

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxucb.analysis import calibration
-from jaxucb.api.alarms import alarms
+from jaxucb.api.field.alarms import alarms
 from jaxucb.api.field.crew import Cells, fixes_in, without
 from jaxucb.api.field.history import History, Moment
 from jaxucb.api.field.journal import NOTHING, Entries
@@ -28,11 +28,9 @@ class Mission(NamedTuple):
 
 
 def decided(mission: Mission) -> Mission:
-    return (
-        mission
-        if mission.asked
-        else mission._replace(team=mission.stage.decide(mission.team, mission.step), asked=True)
-    )
+    if mission.asked:
+        return mission
+    return mission._replace(team=mission.stage.decide(mission.team, mission.step), asked=True)
 
 
 def caught_up(
@@ -49,14 +47,15 @@ def caught_up(
         history, start = history.until(oldest), history.before(oldest)
         common, own, suspicion = history.moments[start] if start else Moment(*stage.init()[:2], 0.0)
         team = team._replace(common=common, own=own)
+    next_move = mission.step + mission.asked
     for step in range(start, now):
         entries, new = journal.get(step, NOTHING), step in changed or step >= mission.step
         history = history.keeping(step, Moment(team.common, team.own, suspicion), now)
-        if step >= mission.step + mission.asked:
+        if step >= next_move:
             team = stage.decide(team, step)
         if stands is not None:
             team = stage.relocate(team, stands)
-        elif new and step >= mission.step + mission.asked - 1:  # a fix still counts until the next move is made
+        elif new and step >= next_move - 1:  # a fix still counts until the next move is made
             sent, columns = np.asarray(team.positions), stage.site.shape[1]
             team = stage.relocate(team, fixes_in(entries, stage.crew, sent, stage.scenario.radii, columns))
         team, signs = stage.learn(team, entries, step)

@@ -4,17 +4,15 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
+from jaxucb.api import arguments
 from jaxucb.api.field.crew import Cells
 from jaxucb.api.field.journal import Entries, joined
 from jaxucb.api.field.stage import Stage
 from jaxucb.data.lattice.places import Chart
 from jaxucb.engine.transformations import refuse_transformed
 from jaxucb.errors import InputError
-from jaxucb.scenario import Scenario, limits
-from jaxucb.scenario.rules import unresolved_noise
+from jaxucb.scenario import Scenario
 from jaxucb.world.site import Site
-
-Allowed = Bool[np.ndarray, "*grid"]
 
 
 def checked_readings(
@@ -22,13 +20,9 @@ def checked_readings(
 ) -> Entries:
     """A row for each agent tells who read what, and so does one reading where each agent `stands`."""
     where, what = _numbers(cells, "cells"), _numbers(values, "values")
-    if where.shape != what.shape or what.size > limits.READINGS_PER_STEP:
-        raise InputError(
-            f"cells {where.shape} and values {what.shape} need the same shape, of at most "
-            f"{limits.READINGS_PER_STEP} readings. A cell is row * columns + column."
-        )
+    arguments.check_shapes(where, what)
     if (np.abs(what) > 1e30).any():
-        raise InputError("A value is infinite or above 1e30. Use NaN for a missing reading.")
+        raise InputError(arguments.HUGE_VALUE)
     present = ~np.isnan(what + where) & ~((where == -1) & bool(stage.retired))
     agents = np.full(what.shape, "")
     if what.shape[:1] == stands.shape and (what.ndim == 2 or (what.ndim == 1 and (where == stands)[present].all())):
@@ -44,10 +38,9 @@ def checked_positions(stage: Stage, positions: ArrayLike | None) -> Cells:
     if (given := _numbers([-1] * agents if positions is None else positions, "positions")).shape != (agents,):
         raise InputError(f"positions needs one cell for each of the {agents} agents.")
     known = ~np.isnan(given) & (given != -1) & ~np.isin(np.arange(agents), stage.retired)
+    allowed = stage.site.water if zone else np.asarray(stage.setup.motion.navigable)
     fixes = np.full(agents, -1, np.int32)
-    fixes[known] = _cells(
-        given[known], stage.site.water if zone else np.asarray(stage.setup.motion.navigable), "positions"
-    )
+    fixes[known] = _cells(given[known], allowed, "positions")
     return fixes
 
 
@@ -71,19 +64,16 @@ def _noise(scenario: Scenario, given: ArrayLike | None, values: Float[np.ndarray
     elif values.ndim == 2 and len(values) == len(usual):
         noise = usual[:, None]
     else:
-        raise InputError("The agents differ in noise. Give one row of readings per agent, or noise_variance.")
-    try:
-        noise = np.broadcast_to(noise, values.shape)
-    except ValueError:
-        raise InputError(f"noise_variance {noise.shape} does not fit the values {values.shape}.") from None
+        raise InputError(arguments.UNEQUAL_NOISE)
+    arguments.check_noise_shape(noise, values.shape)
+    noise = np.broadcast_to(noise, values.shape)
     if not ((noise > 0) & np.isfinite(noise)).all():
-        raise InputError("noise_variance must be finite and above 0.")
-    if problem := unresolved_noise(scenario, noise.min(initial=np.inf)):
-        raise InputError(f"noise_variance {problem}")
+        raise InputError(arguments.BAD_NOISE)
+    arguments.check_resolved(scenario, noise)
     return noise
 
 
-def _cells(given: Float[np.ndarray, "*n"], allowed: Allowed, name: str) -> Int[np.ndarray, "*n"]:
+def _cells(given: Float[np.ndarray, "*n"], allowed: Bool[np.ndarray, "*grid"], name: str) -> Int[np.ndarray, "*n"]:
     if (bad := ~np.isin(given, np.flatnonzero(allowed))).any():
         cell = given[bad][0]
         on_grid = cell in np.arange(allowed.size)

@@ -7,20 +7,20 @@ from typing import Any, Self
 
 import jax
 import numpy as np
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxucb.analysis import calibration
-from jaxucb.api.alarms import Signs, signs_of
+from jaxucb.api.field.alarms import Signs, signs_of
 from jaxucb.api.field.crew import Cells, for_crew, standing
 from jaxucb.api.field.journal import Entries, as_readings
 from jaxucb.api.stepping import prepare
 from jaxucb.arrays import Scalar, Step
-from jaxucb.data.sites import load_site, resolve
+from jaxucb.data.sites import load_site
 from jaxucb.engine.runtime import jit, numerics, one_blas_thread
 from jaxucb.engine.transformations import refuse_transformed
 from jaxucb.episode.algorithm import Trial
 from jaxucb.episode.setup import Setup
-from jaxucb.episode.team import Team, decide, init_team, learn
+from jaxucb.episode.team import Team, decide, init_team, learn, per_belief
 from jaxucb.errors import InputError, NumericalError
 from jaxucb.policies import NamedPolicy
 from jaxucb.policies.checking import BAD_TARGET
@@ -54,6 +54,16 @@ def _relocate(setup: Setup, team: Team, positions: Int[Array, " agent"]) -> Team
     return team._replace(positions=positions, goals=goals, offsets=offsets)
 
 
+@jit
+def _mean(setup: Setup, team: Team) -> Float[Array, " cell"]:
+    return per_belief(setup, team, lambda belief, own: belief.mean)
+
+
+@jit
+def _std(setup: Setup, team: Team) -> Float[Array, " cell"]:
+    return per_belief(setup, team, lambda belief, own: belief.std())
+
+
 @dataclasses.dataclass(frozen=True)
 class Stage:
     """A `Team` that goes with it holds only the `crew`. `legacy` is as in `load_site`."""
@@ -70,7 +80,7 @@ class Stage:
     def of(cls, given: Scenario, policy: NamedPolicy, trial: int, legacy: int, retired: tuple[int, ...] = ()) -> Self:
         refuse_transformed("A Seeker")
         site = load_site(given, legacy)
-        scenario, setup = prepare(resolve(given, site), site)
+        scenario, setup = prepare(given, site)
         return cls(scenario, site, setup, policy, trial, legacy, retired)
 
     @property
@@ -119,6 +129,12 @@ class Stage:
                 f"scale. {calibration.likely_cause(self.scenario)}"
             )
         return team, signs
+
+    def mean(self, team: Team) -> Float[np.ndarray, " cell"]:
+        return np.array(self._call(_mean, team))
+
+    def std(self, team: Team) -> Float[np.ndarray, " cell"]:
+        return np.array(self._call(_std, team))
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         refuse_transformed("A Seeker")

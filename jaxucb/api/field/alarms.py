@@ -8,8 +8,9 @@ from jaxtyping import Array, Bool, Int
 
 from jaxucb.analysis import calibration
 from jaxucb.arrays import Scalar
+from jaxucb.episode.guard import overshoot
 from jaxucb.episode.setup import Setup
-from jaxucb.episode.team import Lesson, Team, overshoot_of
+from jaxucb.episode.team import Lesson, Team, per_belief
 from jaxucb.filters.wrapper import background_of, expected, variances
 from jaxucb.scenario import Scenario
 from jaxucb.world.sensor import Readings
@@ -37,7 +38,12 @@ def signs_of(setup: Setup, before: Team, after: Team, readings: Readings, lesson
     deviations = (readings.precisions > 0) * jnp.abs(readings.values - mean) / jnp.sqrt(variance + variances(readings))
     worst = (part.ravel()[deviations.argmax()] for part in (readings.cells, readings.values, mean, deviations))
     finite = jnp.isfinite(jnp.stack([filter.mean(after.common, after.own), filter.std_bound(after.own)])).all()
-    return Signs(finite, lesson.evidence.excess, (overshoot_of(setup, before), overshoot_of(setup, after)), *worst)
+    return Signs(finite, lesson.evidence.excess, (_overshoot(setup, before), _overshoot(setup, after)), *worst)
+
+
+def _overshoot(setup: Setup, team: Team) -> Scalar:
+    water, least = setup.grid.water.ravel(), setup.filter.prior.std
+    return per_belief(setup, team, lambda belief, own: overshoot(belief.mean, water, team.extent, least))
 
 
 def alarms(scenario: Scenario, step: int, signs: Signs, suspicion: float) -> Iterator[str]:
