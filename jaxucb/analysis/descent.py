@@ -52,9 +52,10 @@ def descend(
         report(logs, here.value)
         for _ in range(8):
             move = _best_move(gradient, information, radius)
-            promised = -move @ gradient - move @ information @ move / 2
+            promised = _promise(move, gradient, information)
             if promised < tolerance:  # which is no success if only the shrinking of the region has made it so
-                return Descent(logs, here, _promise(gradient, information) < 10 * tolerance)
+                bold = _best_move(gradient, information, _FIRST_MOVE)
+                return Descent(logs, here, _promise(bold, gradient, information) < 10 * tolerance)
             (there,) = objective([logs + move])
             gained, length = here.value - there.value, float(np.linalg.norm(move))
             if not gained > promised / 4:
@@ -97,6 +98,6 @@ def _best_move(gradient: Logs, information: Curvature, radius: float) -> Logs:
     return directions @ moves[np.argmax(np.linalg.norm(moves, axis=1) <= radius * (1 + 1e-9))]
 
 
-def _promise(gradient: Logs, information: Curvature) -> float:
-    move = _best_move(gradient, information, _FIRST_MOVE)
+def _promise(move: Logs, gradient: Logs, information: Curvature) -> float:
+    """The fall in the value that the quadratic model expects of a move."""
     return float(-move @ gradient - move @ information @ move / 2)

@@ -53,29 +53,28 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
     results = with_all_axes(results, "summarize")
     ran = results["regret"].notnull()
     steps, count = ran.sum("step"), ran.cumsum("step")
-    windows = {"final": steps.clip(max=_FINAL_STEPS), "late": xr.apply_ufunc(np.ceil, _LATE_SHARE * steps - 1e-9)}
+    final, late = steps.clip(max=_FINAL_STEPS), xr.apply_ufunc(np.ceil, _LATE_SHARE * steps - 1e-9)
 
-    def settled(name: str, window: str) -> xr.DataArray:
-        return results[name].astype(float).where(ran & (count > steps - windows.get(window, 1))).mean("step")
+    def over_last(window: xr.DataArray | int, name: str) -> xr.DataArray:
+        return results[name].astype(float).where(ran & (count > steps - window)).mean("step")
 
     found = results["first_detection"]
     table = table_of(
         {
             "cumulative_regret": total(results),
             "cumulative_declared_regret": total(results, "declared_regret"),
-            "final_regret": settled("regret", "final"),
-            "final_declared_regret": settled("declared_regret", "final"),
-            "sources_tracked": settled("sources_tracked", "final"),
+            "final_regret": over_last(final, "regret"),
+            "final_declared_regret": over_last(final, "declared_regret"),
+            "sources_tracked": over_last(final, "sources_tracked"),
             "first_detection": found.where(found >= 0, steps).where(steps > 0),
             "distance": total(results, "distance"),
         }
         | ({"coverage": results["coverage"].astype(float).mean("step")} if "coverage" in results else {})
-        | {f"late_{name}": settled(name, "late") for name in ("regret", "declared_regret")}
-        | ({"last_map_error": settled("map_error", "last")} if "map_error" in results else {})
+        | {f"late_{name}": over_last(late, name) for name in ("regret", "declared_regret")}
+        | ({"last_map_error": over_last(1, "map_error")} if "map_error" in results else {})
     )
-    return table.assign(
-        **{f"{name}_steps": size.max("trial").values.ravel().astype(int) for name, size in windows.items()}
-    )
+    windows = {"final_steps": final, "late_steps": late}
+    return table.assign(**{name: size.max("trial").values.ravel().astype(int) for name, size in windows.items()})
 
 
 def paired(results: xr.Dataset, dimension: str = "policy") -> pd.DataFrame:

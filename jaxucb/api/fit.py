@@ -31,7 +31,7 @@ from jaxucb.scenario.rules import unresolved_noise
 from jaxucb.world.clusters import SCATTERED_SLOTS, cluster
 from jaxucb.world.sensor import Readings
 from jaxucb.world.site import Site
-from jaxucb.world.transport import count_substeps
+from jaxucb.world.transport import Transport, count_substeps
 
 _KEYS = ("flow.diffusivity", "flow.scale", "team.noise_variance")
 _FIRST_STAGE = 16  # steps
@@ -67,41 +67,49 @@ def fit(log: LogLike, scenario: ScenarioLike = "paper", *, progress: bool = Fals
         raise InputError(f"{_KEYS[start.index(0)]} is fitted by ratios, so it needs a starting value above 0.")
     tell(site_notes(given, site), progress)
 
-    # A wrong flow misplaces the field more with every step, which makes local minima. So the fit starts on
-    # the first steps alone, and each stage doubles the horizon.
-    first, horizons = int(entries.steps.min()), [steps]
-    while (half := (horizons[0] - first) // 2) >= _FIRST_STAGE:
-        horizons.insert(0, first + half)
     tell([f"fitting {len(entries.values)} readings in {steps} steps"], progress)
     with numerics("float64"), one_blas_thread():
         setup = _setup(scenario, site, progress)
         readings, logs = _by_step(entries, steps, setup.filter.clustered), np.log(start)
 
-        def stage(horizon: int, logs: Logs) -> Descent:
+        def stage(usual: Readings, horizon: int, logs: Logs) -> Descent:
             def report(logs: Logs, value: float) -> None:
                 shown = ", ".join(f"{key} = {value:.4g}" for key, value in zip(_KEYS, np.exp(logs), strict=True))
                 tell([f"{horizon} of {steps} steps: log likelihood {-value:.2f} at {shown}"], progress)
 
             anchor, tolerance = (None, _TOLERANCE) if horizon == steps else (np.log(start), 0.1)
-            found = descend(_objective(setup, _without(readings, outliers), horizon, anchor), logs, tolerance, report)
+            found = descend(_objective(setup, usual, horizon, anchor), logs, tolerance, report)
             if not np.isfinite(found.terms.value):
                 raise NumericalError(f"{entries.name} has no finite likelihood. Match prior.variance to its values.")
             return found
 
         outliers = _outliers(setup, readings, logs)
-        for horizon in horizons:
-            logs = (found := stage(horizon, logs)).logs
+        for horizon in _horizons(int(entries.steps.min()), steps):
+            found = stage(_without(readings, outliers), horizon, logs)
+            logs = found.logs
         if ((again := _outliers(setup, readings, logs)) != outliers).any():  # the starting values were a poor judge
             outliers = again
-            found = stage(steps, logs)
+            found = stage(_without(readings, outliers), steps, logs)
         hessian = curvature(_objective(setup, _without(readings, outliers), steps, None), found)
-    strengths, directions = np.linalg.eigh(hessian)
     dataclasses.replace(entries, notes=_outlier_notes(entries, readings, outliers)).report(progress)
+    strengths, directions = np.linalg.eigh(hessian)
     errors = np.sqrt(directions**2 @ (1 / np.maximum(strengths, 1e-6)))
     values = dict(zip(_KEYS, np.exp(found.logs).tolist(), strict=True))
     finer = {"run.precision": "float64"} if unresolved_noise(scenario, values["team.noise_variance"]) else {}
     fitted = load_scenario(scenario, as_given(given) | restated(given, values, scale_of(site)) | finer)
     return Fitted(fitted, values, dict(zip(_KEYS, errors.tolist(), strict=True)), -found.terms.value, found.converged)
+
+
+def _horizons(first: int, steps: int) -> list[int]:
+    """The step at which each stage of the fit ends.
+
+    A wrong flow misplaces the field more with every step, which makes local minima. So the fit starts on the first
+    steps alone, and each stage doubles the horizon.
+    """
+    horizons = [steps]
+    while (half := (horizons[0] - first) // 2) >= _FIRST_STAGE:
+        horizons.insert(0, first + half)
+    return horizons
 
 
 def _setup(scenario: Scenario, site: Site, progress: bool) -> Setup:
@@ -116,14 +124,12 @@ def _setup(scenario: Scenario, site: Site, progress: bool) -> Setup:
 
 def _objective(setup: Setup, readings: Readings, horizon: int, anchor: Logs | None) -> Objective:
     """With an `anchor`, a weak pull towards it holds what a short horizon cannot identify."""
-
     counts = np.asarray(readings.precisions).sum(axis=(1, 2))
     threads = max(1, min(usable_cores(), memory.host_budget() // memory.needs(setup, "regret", 1).least))
 
     def objective(points: Sequence[Logs]) -> list[Terms]:
-        diffusivity, scale, _ = np.exp(np.max(points, axis=0))  # one number of sub-steps, or differences would jump
-        substeps = count_substeps(scale * setup.model.flow.top_speed(), diffusivity)
-        given = setup.filter, dataclasses.replace(setup.model, substeps=substeps), readings, np.int32(horizon)
+        model = _with_substeps(setup.model, np.max(points, axis=0))  # the same for all, or differences would jump
+        given = setup.filter, model, readings, np.int32(horizon)
 
         def at(logs: Logs) -> Terms:
             with numerics("float64"):
@@ -136,10 +142,15 @@ def _objective(setup: Setup, readings: Readings, horizon: int, anchor: Logs | No
     return objective
 
 
+def _with_substeps(model: Transport, logs: Logs) -> Transport:
+    """With as many sub-steps as those values need."""
+    diffusivity, scale, _ = np.exp(logs)
+    return dataclasses.replace(model, substeps=count_substeps(scale * model.flow.top_speed(), diffusivity))
+
+
 def _outliers(setup: Setup, readings: Readings, logs: Logs) -> Bool[np.ndarray, "step cluster slot"]:
     diffusivity, scale, noise = np.exp(logs)
-    substeps = count_substeps(scale * setup.model.flow.top_speed(), diffusivity)
-    model = dataclasses.replace(setup.model, diffusivity=real(diffusivity), scale=real(scale), substeps=substeps)
+    model = dataclasses.replace(_with_substeps(setup.model, logs), diffusivity=real(diffusivity), scale=real(scale))
     errors, spreads = _prediction_errors(setup.filter, model, real(noise), readings)
     return lone_surprises(readings, errors, spreads, setup.grid.shape[1], max(float(setup.length_scale), 1.5))
 

@@ -1,8 +1,9 @@
 """`tune`."""
 
 import contextlib
+import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,17 +71,19 @@ def tune(
     for name, count, most in (("iterations", iterations, limits.TUNING_ITERATIONS), ("pairs", pairs, _MOST_PAIRS)):
         if not isinstance(count, int | np.integer) or not 1 <= count <= most:
             raise InputError(f"{name} must be a whole number from 1 to {most}, not {count!r}.")
-    legacy = 0 if out is None or force else legacy_in(as_path(out, "out") / "search")
+    folder = None if out is None else as_path(out, "out")
+    legacy = 0 if folder is None or force else legacy_in(folder / "search")
     named, devices, sites = find_policy(policy), find_devices(device), Sites(legacy)
-    base, names = _starting_point(
-        given, named.policy, [known_key(key) for key in ([keys] if isinstance(keys, str) else keys)]
-    )
-    plain = (point := sites.point(base, range(1))).scenario
+    listed = [keys] if isinstance(keys, str) else keys
+    base, names = _starting_point(given, named.policy, [known_key(key) for key in listed])
+    point = sites.point(base, range(1))
+    plain = point.scenario  # in cells and steps
     knobs = [knob_of(plain, key) for key in dict.fromkeys(names)]
-    budget = None if max_memory is None else parse_size(max_memory)
+    rounds = Rounds(named, devices, None if max_memory is None else parse_size(max_memory))
+    history: list[float] = []
 
     def regrets(
-        iteration: int, candidates: Float[np.ndarray, "side trial parameter"]
+        advance: Callable[[int], None], iteration: int, candidates: Float[np.ndarray, "side trial parameter"]
     ) -> Float[np.ndarray, "side trial"]:
         seed = {"run.seed": (given.run.seed + 1_000_003 + iteration) % 2**32}
         points = [
@@ -92,11 +95,9 @@ def tune(
         history.append(totals.mean())
         return totals.reshape(-1, pairs)
 
-    history: list[float] = []
     bracketed = not knobs[0].shape  # one weight of many is not worth a search of its own
     how: dict[str, Any] = {"max_memory": max_memory, "device": device, "progress": progress}
     with stopping_on_sigterm(), contextlib.ExitStack() as stack:
-        rounds, folder = Rounds(named, devices, budget), None if out is None else as_path(out, "out")
         if folder:
             search = {"keys": [knob.key for knob in knobs], "iterations": int(iterations), "pairs": int(pairs)}
             done = stack.enter_context(rounds.kept_in(folder / "search", given, point, search, force, legacy))
@@ -105,7 +106,8 @@ def tune(
             tell([f"Resuming: {done} episodes are already done."], progress and done > 0)
         episodes = (len(BRACKET) * bracketed + 2 * iterations) * pairs
         with progress_bar("tuning", episodes * plain.run.steps, progress) as advance:
-            found = minimise(regrets, *box_of(knobs, plain), iterations, pairs, given.run.seed, bracketed)
+            objective = functools.partial(regrets, advance)
+            found = minimise(objective, *box_of(knobs, plain), iterations, pairs, given.run.seed, bracketed)
         best = values_at(knobs, found)
         tuned = load_scenario(base, restated(base, best, scale_of(point.site)))
         reports = {}

@@ -38,8 +38,10 @@ def bench(
 
     rows = []
     for row in scaling.measure(scaling.by_area(sizes, kinds), max_memory, device):
-        found = row["skipped"] and f"skipped. {row['skipped']}"
-        found = found or f"{row['ms_per_trial_step']:.4g} ms a trial-step, {row['peak_mb']:.0f} MB at the peak"
+        if row["skipped"]:
+            found = f"skipped. {row['skipped']}"
+        else:
+            found = f"{row['ms_per_trial_step']:.4g} ms a trial-step, {row['peak_mb']:.0f} MB at the peak"
         print(f"{row['filter']:>8} {row['cells']:>9,} cells: {found}", flush=True)
         rows.append(row)
         save_table(table := pd.DataFrame(rows, columns=scaling.COLUMNS), out / "scaling.csv")

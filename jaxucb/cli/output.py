@@ -38,15 +38,11 @@ def print_table(table: pd.DataFrame, title: str) -> None:
     spans = {name: sorted({table[name].min(), table[name].max()}) for name in _WINDOWS if name in table}
     windows = {name: " to ".join(map(str, span)) for name, span in spans.items()}
     labels = [name for name in table if not (f"{name}_ci95" in table or name.endswith("_ci95") or name in windows)]
-    columns = [["", name, *map(str, table[name])] for name in labels] + [
-        [
-            top,
-            bottom.format(**windows).replace("last 1 steps", "last step"),
-            *map(cell, table[name], table[f"{name}_ci95"]),
-        ]
-        for name, (top, bottom) in _HEADINGS.items()
-        if name in table
-    ]
+    columns = [["", name, *map(str, table[name])] for name in labels]
+    for name, (top, template) in _HEADINGS.items():
+        if name in table:
+            bottom = template.format(**windows).replace("last 1 steps", "last step")
+            columns.append([top, bottom, *map(cell, table[name], table[f"{name}_ci95"])])
     padded = [[text.rjust(2 + max(map(len, column))) for text in column] for column in columns]
     print(f"\n{title}", *map("".join, zip(*padded, strict=True)), sep="\n")
 

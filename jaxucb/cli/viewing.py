@@ -61,11 +61,12 @@ def animate(
     # A stored job's options may be those of its other policies, and have been checked.
     checked = {} if results is None else jaxucb.load_scenario(results).policy.options
     typed = {name: value for name, value in loaded.policy.options.items() if checked.get(name) != value}
-    check_options(typed, [find_policy(policy or "ducb").policy])
-    if results is not None:
-        _warn_if_revised(results, loaded, policy or "ducb", scenario)
     out = out or default_folder("animate", loaded, policy, trial)
-    film = record_film(loaded, policy or "ducb", trial, frames, progress=True, legacy=legacy)
+    policy = policy or "ducb"
+    check_options(typed, [find_policy(policy).policy])
+    if results is not None:
+        _warn_if_revised(results, loaded, policy, scenario)
+    film = record_film(loaded, policy, trial, frames, progress=True, legacy=legacy)
     save_figure(snapshot_figure(film, credit), out / "snapshots.png")
     save_gif(film, out / "animation.gif", credit)
     print(f"Wrote {out / 'animation.gif'} and {out / 'snapshots.png'}")

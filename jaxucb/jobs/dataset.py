@@ -11,6 +11,7 @@ import xarray as xr
 from jaxucb.analysis.calibration import diverged, overconfidence
 from jaxucb.engine.planning import Point
 from jaxucb.scenario import Scenario
+from jaxucb.world.site import Site
 
 # name: (dimensions after step, meaning)
 VARIABLES = {
@@ -123,19 +124,33 @@ class Collector:
         first = xr.where(seen.any("step"), seen.argmax("step"), -1).astype(np.int32)
         results["first_detection"] = first.assign_attrs(long_name="first step with a source tracked, or -1")
         results = results.assign_coords({**swept, "policy": list(self._policies)})
-        site, *others = dict.fromkeys(point.site for point in self._points)
-        if site.step_seconds:
-            lengths = np.array([point.site.step_seconds for point in self._points], float).reshape(lead)
-            results.coords["step_seconds"] = (tuple(swept), lengths)
-        if site.start:
-            starts = np.array([point.site.start or "" for point in self._points]).reshape(lead)
-            results.coords["start_time"] = (tuple(swept), starts)
-        if all(np.array_equal([one.water, one.x, one.y], [site.water, site.x, site.y], True) for one in others):
-            for name, values in (("water", site.water), ("x", site.x), ("y", site.y)):
-                results.coords[name] = ("cell", values.ravel(), {} if name == "water" else {"units": site.units})
-            if site.keep_out and all(np.array_equal(one.passable, site.passable) for one in others):
-                results.coords["keep_out"] = ("cell", site.keep_out.closed.ravel())
-            if site.geographic and all(np.array_equal(one.geographic or (), site.geographic, True) for one in others):
-                results.coords["longitude"] = ("cell", site.geographic[0].ravel(), {"units": "degrees_east"})
-                results.coords["latitude"] = ("cell", site.geographic[1].ravel(), {"units": "degrees_north"})
-        return results
+        sites = [point.site for point in self._points]
+        return results.assign_coords(_clocks(sites, tuple(swept), lead) | _places(list(dict.fromkeys(sites))))
+
+
+def _clocks(sites: Sequence[Site], dimensions: tuple[str, ...], shape: tuple[int, ...]) -> dict[str, Any]:
+    """Coordinates for each point's step and start, if they are known."""
+    found: dict[str, Any] = {}
+    if sites[0].step_seconds:
+        found["step_seconds"] = dimensions, np.array([site.step_seconds for site in sites], float).reshape(shape)
+    if sites[0].start:
+        found["start_time"] = dimensions, np.array([site.start or "" for site in sites]).reshape(shape)
+    return found
+
+
+def _places(sites: Sequence[Site]) -> dict[str, Any]:
+    """Coordinates for the cells, as far as all the sites share them."""
+    site, *others = sites
+    if not all(np.array_equal([one.water, one.x, one.y], [site.water, site.x, site.y], True) for one in others):
+        return {}
+    found: dict[str, Any] = {
+        "water": ("cell", site.water.ravel()),
+        "x": ("cell", site.x.ravel(), {"units": site.units}),
+        "y": ("cell", site.y.ravel(), {"units": site.units}),
+    }
+    if site.keep_out and all(np.array_equal(one.passable, site.passable) for one in others):
+        found["keep_out"] = "cell", site.keep_out.closed.ravel()
+    if site.geographic and all(np.array_equal(one.geographic or (), site.geographic, True) for one in others):
+        found["longitude"] = "cell", site.geographic[0].ravel(), {"units": "degrees_east"}
+        found["latitude"] = "cell", site.geographic[1].ravel(), {"units": "degrees_north"}
+    return found

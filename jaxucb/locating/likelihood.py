@@ -23,6 +23,11 @@ _PATTERNS = 10  # independent errors that a wrong model is taken to make, howeve
 _CLEAR = 5  # standard deviations at which a source would have shown
 
 
+def sources_in(guesses: Guesses) -> Float[np.ndarray, "guess source 3"]:
+    """Each source's own coordinates."""
+    return guesses[:, SHARED:].reshape(len(guesses), -1, 3)
+
+
 class Expected(NamedTuple):
     """What the scenario says of its sources."""
 
@@ -59,31 +64,20 @@ class Likelihood:
         self.covered = self._shares[self._shares > 0].prod()  # the table's share of the prior
         middles = self._at_start + (1 - self._at_start) * (table.times[1:] + table.times[:-1]) / (2 * table.times[-1])
         self.edges = [np.r_[0, middles, 1], *(np.linspace(0, 1, axis.intervals + 1) for axis in table.axes)]
-        times, rows, columns = self.edges
-        cells = [
-            ((edges[1:] + edges[:-1]) / 2 * size).astype(int)
-            for edges, size in zip((rows, columns), water.shape, strict=True)
-        ]
-        self.volumes = np.diff(times)[:, None, None] * np.outer(np.diff(rows), np.diff(columns))[None]
-        self._wet = water[np.ix_(*cells)] | (not water[np.ix_(*cells)].any())
+        self.volumes, self._wet = _boxes(self.edges, water)
 
     def decode(self, guesses: Guesses) -> tuple[Numbers, Numbers, Float[np.ndarray, "guess source 3"]]:
         """The logarithm of the flow's strength, the width, and each source's step, row and column."""
         scales, widening = (_SPREADS * ndtri(self._lows + guesses[:, :SHARED] * self._shares)).T
-        sources = guesses[:, SHARED:].reshape(len(guesses), -1, 3)
+        sources = sources_in(guesses)
         times = np.maximum(sources[..., :1] - self._at_start, 0) * (self.table.times[-1] / (1 - self._at_start))
-        return (
-            scales,
-            self._width * np.exp(widening),
-            np.concatenate([times, sources[..., 1:] * self.water.shape - 0.5], axis=-1),
-        )
+        places = sources[..., 1:] * self.water.shape - 0.5
+        return scales, self._width * np.exp(widening), np.concatenate([times, places], axis=-1)
 
     def allows(self, guesses: Guesses) -> Bool[np.ndarray, " guess"]:
         inside = np.asarray(((guesses >= 0) & (guesses < 1)).all(axis=1))
-        rows, columns = (
-            (guesses[:, SHARED + 1 + axis :: 3] * inside[:, None] * size).astype(int)
-            for axis, size in enumerate(self.water.shape)
-        )
+        cells = (sources_in(guesses)[..., 1:] * inside[:, None, None] * self.water.shape).astype(int)
+        rows, columns = np.moveaxis(cells, -1, 0)
         return inside & self.water[rows, columns].all(axis=1)
 
     def plumes(self, guesses: Guesses) -> Plumes:
@@ -135,9 +129,9 @@ class Likelihood:
     def scan(self, guess: Float[np.ndarray, " coordinate"], trust: float) -> Float[np.ndarray, "time row column"]:
         """For each box between the `edges`, the logarithm of its prior times the gain from one more source there."""
         lattice, squares = self._lattice(int(np.abs(self.table.scales - self.decode(guess[None])[0]).argmin()))
-        others = (
-            np.linalg.qr(self.plumes(guess[None])[0].T)[0] if len(guess) > SHARED else np.zeros((len(self.values), 0))
-        )
+        others = np.zeros((len(self.values), 0))  # an orthonormal basis of the guess's plumes
+        if len(guess) > SHARED:
+            others = np.linalg.qr(self.plumes(guess[None])[0].T)[0]
         left = self.values - others @ (others.T @ self.values)
         products = (lattice @ np.column_stack([left, others]).astype(lattice.dtype)).astype(float)
         strengths = np.maximum(squares - (products[:, 1:] ** 2).sum(axis=1), 1e-5 * squares)
@@ -176,3 +170,16 @@ class Likelihood:
             squares = np.einsum("bm,bm->b", lattice, lattice).astype(float)
             self._lattices = dict([*self._lattices.items()][-2:]) | {scale: (lattice, squares)}
         return self._lattices[scale]
+
+
+def _boxes(
+    edges: list[np.ndarray], water: Bool[np.ndarray, "row column"]
+) -> tuple[Float[np.ndarray, "time down across"], Bool[np.ndarray, "down across"]]:
+    """The volume of each box between the edges, and whether its middle is water. If none is, all count as water."""
+    times, rows, columns = edges
+    middles = [
+        ((along[1:] + along[:-1]) / 2 * size).astype(int)
+        for along, size in zip((rows, columns), water.shape, strict=True)
+    ]
+    wet = water[np.ix_(*middles)]
+    return np.diff(times)[:, None, None] * np.outer(np.diff(rows), np.diff(columns))[None], wet | (not wet.any())

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import softmax
 
-from jaxucb.locating.likelihood import SHARED, Fit, Guesses, Likelihood
+from jaxucb.locating.likelihood import SHARED, Fit, Guesses, Likelihood, sources_in
 
 _SURVIVING = 0.4  # the effective share of the guesses that one stage leaves
 _LOST = 0.1  # the share of jumps that go anywhere, so that every jump can be undone
@@ -55,9 +55,10 @@ class Crowd:
         if self._survivors(fit, most) < _SURVIVING * size:
             for _ in range(7):
                 middle = (low + high) / 2
-                low, high = (
-                    (middle, high) if self._survivors(fit, np.exp(middle)) > _SURVIVING * size else (low, middle)
-                )
+                if self._survivors(fit, np.exp(middle)) > _SURVIVING * size:
+                    low = middle
+                else:
+                    high = middle
             most = np.exp(high)
         logs = self.likelihood.log(fit, most)
         gains = logs - self.logs
@@ -98,9 +99,8 @@ class Crowd:
     def _jump(self, source: int) -> None:
         """Move a source to where the best guess's others leave most to explain, however far that is."""
         likelihood, size, own = self.likelihood, len(self.guesses), _own(source)
-        chances = (1 - _LOST) * softmax(
-            likelihood.scan(np.delete(self.best, own), self.trust)
-        ) + _LOST * likelihood.volumes
+        promising = softmax(likelihood.scan(np.delete(self.best, own), self.trust))
+        chances = (1 - _LOST) * promising + _LOST * likelihood.volumes
         drawn = np.searchsorted(chances.cumsum()[:-1], self.random.random(size))
         boxes, proposed, left = np.unravel_index(drawn, chances.shape), self.guesses.copy(), []
         for column, edges, box in zip(range(own.start, own.stop), likelihood.edges, boxes, strict=True):
@@ -132,10 +132,9 @@ def _matched(
     guesses: Guesses, model: Float[np.ndarray, " coordinate"]
 ) -> tuple[Guesses, Int[np.ndarray, "guess source 1"]]:
     """With each guess's sources in the order that puts them nearest the model's, and those orders."""
-    sources, wanted = guesses[:, SHARED:].reshape(len(guesses), -1, 3), model[SHARED:].reshape(-1, 3)
+    sources, wanted = sources_in(guesses), sources_in(model[None])[0]
     orders = np.array(list(itertools.permutations(range(len(wanted)))))
     gaps = np.linalg.norm((sources[:, orders] - wanted) * [0.1, 1, 1], axis=-1).sum(axis=-1)
     chosen = orders[gaps.argmin(axis=1), :, None]
-    return np.column_stack(
-        [guesses[:, :SHARED], np.take_along_axis(sources, chosen, 1).reshape(len(guesses), -1)]
-    ), chosen
+    ordered = np.take_along_axis(sources, chosen, 1).reshape(len(guesses), -1)
+    return np.column_stack([guesses[:, :SHARED], ordered]), chosen

@@ -117,9 +117,8 @@ def _rise(likelihood: Likelihood, responses: Responses, crowd: Crowd) -> Float[n
     (scale,), _, (sources,) = likelihood.decode(crowd.best[None])
     heights, _ = likelihood.draw(crowd.best[None], 1, crowd.random)
     releases = np.einsum("gs,gsr,gsc,rc->src", heights, *_shapes(likelihood, crowd.best[None]), likelihood.water)
-    return likelihood.table.unit * responses.forwards(
-        math.exp(scale), releases.reshape(len(sources), -1), sources[:, 0]
-    )
+    added = responses.forwards(math.exp(scale), releases.reshape(len(sources), -1), sources[:, 0])
+    return likelihood.table.unit * added
 
 
 def _scales(low: float, high: float, most: int) -> Float[np.ndarray, " scale"]:

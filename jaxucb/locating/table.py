@@ -51,9 +51,8 @@ class Axis:
             reach = math.ceil(3.3 * self.width)
             cells = np.floor(centres).astype(int)[:, None] + np.arange(1 - reach, 1 + reach)
             inside, heights = cells.clip(0, self.size - 1), self.width / widths[:, None]
-            return inside, heights * np.exp(-(((cells - centres[:, None]) / widths[:, None]) ** 2) / 2) * (
-                cells == inside
-            )
+            shapes = np.exp(-(((cells - centres[:, None]) / widths[:, None]) ** 2) / 2)
+            return inside, heights * shapes * (cells == inside)
         nodes, weights = _spline(np.minimum((centres + 0.5) / self._spacing, self.intervals - 1e-9))
         # A second difference of the weights adds the variance that is wanted.
         added = ((widths**2 - self.width**2) / (2 * self._spacing**2))[:, None]
@@ -61,6 +60,10 @@ class Axis:
 
     def matrix(self, centres: Numbers, width: float) -> Float[np.ndarray, "guess node"]:
         return _sparse(self.weights(centres, np.full(len(centres), width)), len(self.shapes)).toarray()
+
+    def in_each_interval(self) -> Float[np.ndarray, "interval node"]:
+        """The `matrix` of a source in the middle of each."""
+        return self.matrix((np.arange(self.intervals) + 0.5) * self.size / self.intervals - 0.5, self.width)
 
 
 def _count(size: int, width: float) -> int:
@@ -113,12 +116,7 @@ class Table:
 
     def lattice(self, scale: int) -> Float[np.ndarray, "time row column group"]:
         """At one of the scales and all the times, for a source in the middle of each of the axes' intervals."""
-        down, across = (
-            axis.matrix((np.arange(axis.intervals) + 0.5) * axis.size / axis.intervals - 0.5, axis.width).astype(
-                self.values.dtype
-            )
-            for axis in self.axes
-        )
+        down, across = (axis.in_each_interval().astype(self.values.dtype) for axis in self.axes)
         by_row = down @ self.values[scale].reshape(len(self.times), down.shape[1], -1)
         return across @ by_row.reshape(*by_row.shape[:2], -1, GROUPS)
 

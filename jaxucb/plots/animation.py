@@ -20,6 +20,7 @@ from jaxucb.storage.atomic import replacing
 from jaxucb.world.site import Site, clock_time
 
 _SNAPSHOTS = 5
+_TRUTH, _ESTIMATE, _SCORE, _EMISSION = range(4)  # a film's panels
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Film:
     radii: Sequence[float]
     steps: Int[np.ndarray, " frame"]
     positions: Int[np.ndarray, "frame agent"]
-    panels: dict[str, Float[np.ndarray, "frame cell"]]  # truth first, and the D-UCB surface third
+    panels: dict[str, Float[np.ndarray, "frame cell"]]  # by their titles, in the order above
     velocity: Float[np.ndarray, "frame 2 row column"]
 
 
@@ -43,14 +44,16 @@ class _Painter:
 
     def limits(self, panel: int) -> tuple[float, float]:
         """The truth and its estimate share one scale, set by the usual peak, not a passing extreme."""
-        values = list(self.film.panels.values())[0 if panel == 1 else panel][:, self.film.site.water.ravel()]
+        judged = _TRUTH if panel == _ESTIMATE else panel
+        values = list(self.film.panels.values())[judged][:, self.film.site.water.ravel()]
         peaks = values.max(axis=1)
-        low = float(values.min()) if panel < 3 and self.film.site.truth else 0.0  # a real field has a background
-        return low, low + float(max(np.median(peaks) - low, peaks[0] - low, 1e-30) * (1.3 if panel == 2 else 1))
+        # A real field has a background.
+        low = float(values.min()) if panel != _EMISSION and self.film.site.truth else 0.0
+        return low, low + float(max(np.median(peaks) - low, peaks[0] - low, 1e-30) * (1.3 if panel == _SCORE else 1))
 
     def background(self, axes: Axes, panel: int, frame: int) -> QuadMesh:
         values = list(self.film.panels.values())[panel][frame]
-        return self.chart.draw(axes, values, "magma" if panel == 2 else "viridis", *self.limits(panel))
+        return self.chart.draw(axes, values, "magma" if panel == _SCORE else "viridis", *self.limits(panel))
 
     def overlay(self, axes: Axes, panel: int, frame: int) -> list[Artist]:
         cells = self.film.positions[frame]
@@ -61,7 +64,7 @@ class _Painter:
             axes.add_collection(discs),
             axes.scatter(centres[:, 0], centres[:, 1], s=12, color="red", zorder=4),
         ]
-        if panel == 0 and self._typical > 0:
+        if panel == _TRUTH and self._typical > 0:
             artists.append(self.chart.arrows(axes, self.film.velocity[frame], self._typical, "#ffffff80"))
         return artists
 
@@ -102,9 +105,8 @@ def save_gif(film: Film, path: Path, credit: str = "") -> None:
         figure.suptitle(_caption(film, credit, ", " + _moment(film, step, ", ")))
         canvas.draw()
         figure.set_layout_engine("none")  # laid out once, so that nothing jumps between frames
-        images.append(
-            Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
-        )
+        drawn = Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB")
+        images.append(drawn.quantize(256, Image.Quantize.FASTOCTREE))
         for artist in passing:
             artist.remove()
     with replacing(path) as temporary:

@@ -28,17 +28,12 @@ def record_film(
     tell(filter_notes([group]), progress)
     records: Records = {}
     with progress_bar("running", last + 1, progress) as advance:
-        execute(
-            group,
-            group.lanes,
-            program_for(group, named, "full", devices),
-            lambda _, found: records.update(found),
-            advance,
-        )
+        program = program_for(group, named, "full", devices)
+        execute(group, group.lanes, program, lambda _, found: records.update(found), advance)
     shown = {name: values[0, steps] for name, values in records.items()}
-    shown |= {
-        name: shown[name][:, 0] for name in ("mean", "std", "emission_mean") if name in shown and shown[name].ndim == 3
-    }
+    for name in ("mean", "std", "emission_mean"):
+        if name in shown and shown[name].ndim == 3:
+            shown[name] = shown[name][:, 0]
 
     with numerics(scenario.run.precision):
         truth = build_transport(point.scenario, point.site, true=True)

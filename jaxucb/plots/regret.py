@@ -6,7 +6,7 @@ from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxucb.plots.style import colour, line_style, policy_title, time_unit
+from jaxucb.plots.style import add_footnote, colour, line_style, policy_title, time_unit
 
 _SCORINGS = {"regret": "Occupied cells", "declared_regret": "Declared cells"}
 
@@ -30,7 +30,7 @@ def regret_figure(results: xr.Dataset) -> Figure:
         note = "One trial."
     if results.attrs.get("optimum", "exact") != "exact":
         note += " The optimum under separation is greedy."
-    figure.supxlabel(note, fontsize="small", color="0.35")
+    add_footnote(figure, note)
     return figure
 
 

@@ -55,6 +55,10 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure((width, height), layout="constrained")
 
 
+def add_footnote(figure: Figure, text: str) -> None:
+    figure.supxlabel(text, fontsize="small", color="0.35")
+
+
 def save_figure(figure: Figure, path: Path) -> None:
     """In PDF and SVG, text stays text, in fonts that publishers accept. The same figure gives the same bytes."""
     date = {".pdf": "CreationDate", ".svg": "Date"}.get(path.suffix)

@@ -17,7 +17,7 @@ from jaxucb.analysis.summary import interval, swept_keys, total
 from jaxucb.analysis.verdicts import SEED, Verdict, is_setting, verdicts
 from jaxucb.errors import InputError
 from jaxucb.plots.scales import Scale, scale_of
-from jaxucb.plots.style import colour, line_style, literal, new_figure, policy_title
+from jaxucb.plots.style import add_footnote, colour, line_style, literal, new_figure, policy_title
 
 _SCORINGS = {"regret": "cumulative regret, occupied cells", "declared_regret": "cumulative regret, declared cells"}
 _MOST_PANELS = 24
@@ -37,13 +37,13 @@ def sweep_figure(results: xr.Dataset) -> Figure:
         _curves(axes, total(results, name), scales[0])
         axes.set_ylabel(label)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
-    note = (
-        f"Means of {results.sizes['trial']} trials with 95 % intervals." if results.sizes["trial"] > 1 else "One trial."
-    )
-    note += " A ring marks the lowest." * is_setting(keys[0]) + " Policies are nudged apart." * (
-        results.sizes["policy"] > 1
-    )
-    figure.supxlabel(note, fontsize="small", color="0.35")
+    trials = results.sizes["trial"]
+    note = f"Means of {trials} trials with 95 % intervals." if trials > 1 else "One trial."
+    if is_setting(keys[0]):
+        note += " A ring marks the lowest."
+    if results.sizes["policy"] > 1:
+        note += " Policies are nudged apart."
+    add_footnote(figure, note)
     return figure
 
 
@@ -102,7 +102,7 @@ def _heat_maps(results: xr.Dataset, keys: list[str], across: Scale, up: Scale) -
     figure.colorbar(mesh, ax=shown, label=_SCORINGS["regret"], aspect=25 * rows)
     if panels > count:
         note += f"\nThe first {count} of {panels} panels. summary.csv has every value."
-    figure.supxlabel(note, fontsize="small", color="0.35")
+    add_footnote(figure, note)
     return figure
 
 
@@ -126,9 +126,8 @@ def _shade(shown: list[Axes], results: xr.Dataset, keys: list[str], across: Scal
     note = f"Means are rounded to {digits} significant digits."
     if any(one.best for one in found):
         conditions = ", ".join(map(literal, found[0].condition))
-        note += (
-            f"\nBoxed: the best{f' for each {conditions}' if conditions else ''}. Starred: statistically tied with it."
-        )
+        scope = f" for each {conditions}" if conditions else ""
+        note += f"\nBoxed: the best{scope}. Starred: statistically tied with it."
         note += "\nSeeds are pooled for those marks." * (SEED in keys)
     return mesh, note
 
