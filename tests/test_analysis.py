@@ -104,5 +104,10 @@ def test_the_late_measures_scale_with_the_run(steps, final, late):
     assert (row.final_regret, row.late_regret) == ((final - 1) / 2, (late - 1) / 2)
 
 
+def test_the_report_counts_no_padding_as_trials(tmp_path, capsys):
+    report(sweep_of([np.where(np.arange(20) < 5, LUCK, np.nan), LUCK], run__trials=[5, 20]), tmp_path)
+    assert "Means of 5 to 20 trials" in capsys.readouterr().out
+
+
 def test_one_trial_ties_with_nothing():
     assert verdicts(sweep_of([[1.0], [900.0]], beta=[1, 2]))[0].tied == []

@@ -67,10 +67,22 @@ def test_regret_is_drawn_against_the_runs_clock(seconds, label, last):
         assert (axes.get_xlabel().split(",")[0], axes.lines[0].get_xdata()[-1]) == (label, last)
 
 
+def test_a_smaller_point_of_a_sweep_is_drawn_without_its_padding():
+    whole = sweep_of([LUCK, LUCK], run__trials=[5, 20]).isel(step=[0] * 10)
+    ran = (whole["trial"] < whole["run.trials"]) & (whole["step"] < 4)
+    results = whole.assign({name: whole[name].where(ran) for name in ("regret", "declared_regret")})
+    figure = jaxucb.plot_regret(results.sel({"run.trials": 5}))
+    each, _, cumulative, _ = (axes.lines[0].get_ydata() for axes in figure.axes)
+    np.testing.assert_allclose((cumulative, each), LUCK[:5].mean() * np.array([[1, 2, 3, 4], [1, 1, 1, 1]]))
+    assert "mean of 5 trials" in figure.get_supxlabel()
+    assert "Means of 5 to 20 trials" in jaxucb.plot_sweep(results).get_supxlabel()
+
+
 def test_snapshots_show_hours_even_without_dates():
     site, fields = dataclasses.replace(open_water((2, 2)), step_seconds=1800.0), {"truth": np.ones((2, 4))}
     film = Film(site, "ducb", 0, [1], np.array([0, 9]), np.zeros((2, 1), int), fields, np.zeros((2, 2, 2, 2)))
     assert [axes.get_title() for axes in snapshot_figure(film).axes[:2]] == ["step 0, 0.0 h", "step 9, 4.5 h"]
+    assert snapshot_figure(film, "currents: NOAA").get_suptitle().splitlines() == ["D-UCB, trial 0", "currents: NOAA"]
 
 
 def test_each_function_takes_its_own_kind_of_results():

@@ -22,6 +22,18 @@ def with_all_axes(results: xr.Dataset, caller: str) -> xr.Dataset:
     return results.expand_dims([name for name in ("policy", "trial") if name not in results.dims])
 
 
+def without_padding(results: xr.Dataset) -> xr.Dataset:
+    """One point of a sweep, less the trials and steps that only larger points have."""
+    ran = results["regret"].notnull()
+    return results.isel(trial=ran.any(["policy", "step"]).values, step=ran.any(["policy", "trial"]).values)
+
+
+def spell_trials(results: xr.Dataset) -> str:
+    """Their number, or its range in a sweep over run.trials."""
+    counts = total(results).count("trial")
+    return " to ".join(map(str, sorted({counts.min().item(), counts.max().item()})))
+
+
 def total(results: xr.Dataset, name: str = "regret") -> xr.DataArray:
     """The sum over steps. It is NaN only for the padding of a sweep over run.trials."""
     return results[name].astype(float).sum("step", min_count=1)

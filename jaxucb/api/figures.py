@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxucb.analysis.summary import swept_keys
+from jaxucb.analysis.summary import swept_keys, without_padding
 from jaxucb.api.comparing import opened
 from jaxucb.errors import InputError
 from jaxucb.plots.regret import draw_regret, regret_figure
@@ -22,6 +22,7 @@ def plot_regret(results: xr.Dataset | str | os.PathLike[str], *, ax: Axes | None
     if keys := swept_keys(found):
         point = {key: found[key].values.tolist()[0] for key in keys}
         raise InputError(f"These results are a sweep. Use plot_sweep, or pick a point, as in results.sel({point}).")
+    found = without_padding(found)
     if ax is None:
         return regret_figure(found)
     draw_regret(_checked(ax), found)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from jaxucb.analysis.summary import swept_keys
+from jaxucb.analysis.summary import spell_trials, swept_keys
 from jaxucb.analysis.verdicts import SEED, Verdict, is_setting, totals_of, unmoved, verdicts
 from jaxucb.plots.reports import draw_report, report_tables
 from jaxucb.storage.reports import save_table
@@ -49,12 +49,11 @@ def print_table(table: pd.DataFrame, title: str) -> None:
 
 def report(results: xr.Dataset, folder: Path, format: str = "png") -> None:
     """Write and print the tables. Draw the figure in that format, and in any other that we drew it in before."""
-    tables, trials = report_tables(results), results.sizes["trial"]
+    tables, trials = report_tables(results), spell_trials(results)
     for name, table in tables.items():
         save_table(table, folder / name)
-    print_table(
-        tables["summary.csv"], f"Means of {trials} trials, with 95 % intervals:" if trials > 1 else "One trial:"
-    )
+    title = f"Means of {trials} trials, with 95 % intervals:" if trials != "1" else "One trial:"
+    print_table(tables["summary.csv"], title)
     if "paired.csv" in tables and not any(map(is_setting, swept_keys(results))):
         print_table(tables["paired.csv"], "Paired differences:")
     if results.attrs.get("optimum", "exact") != "exact":

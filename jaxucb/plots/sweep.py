@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from matplotlib.transforms import ScaledTranslation
 
-from jaxucb.analysis.summary import interval, swept_keys, total
+from jaxucb.analysis.summary import interval, spell_trials, swept_keys, total
 from jaxucb.analysis.verdicts import SEED, Verdict, is_setting, verdicts
 from jaxucb.errors import InputError
 from jaxucb.plots.scales import Scale, scale_of
@@ -37,8 +37,8 @@ def sweep_figure(results: xr.Dataset) -> Figure:
         _curves(axes, total(results, name), scales[0])
         axes.set_ylabel(label)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
-    trials = results.sizes["trial"]
-    note = f"Means of {trials} trials with 95 % intervals." if trials > 1 else "One trial."
+    trials = spell_trials(results)
+    note = f"Means of {trials} trials with 95 % intervals." if trials != "1" else "One trial."
     if is_setting(keys[0]):
         note += " A ring marks the lowest."
     if results.sizes["policy"] > 1:
