@@ -129,14 +129,14 @@ class Seeker:
         so a growing file may be observed again and again.
         """
         given = read_log(log, self._stage.site, spare=self.scenario.team.agents)
-        if len(units := {self._unit, given.unit.lower()} - {""}) > 1:
+        if self._unit and given.unit and self._unit.lower() != given.unit.lower():
             raise InputError(f"{given.name} has values in {given.unit}, and earlier logs had them in {self._unit}.")
         entries, given = new_entries(given, self._mission, self._journal)
         given.report()
         if news := {step: joined([self._journal.get(step, NOTHING), new]) for step, new in by_step(entries).items()}:
             journal = collections.ChainMap(news, self._journal)
             self._accept(news, *caught_up(self._mission, journal, news, max(self.step, max(news) + 1)))
-            self._unit = "".join(units)
+            self._unit = self._unit or given.unit
 
     def retire(self, agent: int) -> None:
         """Plan without that agent from now on. `ask` gives -1 for it, and its late readings still count."""

@@ -105,6 +105,14 @@ def test_a_growing_log_counts_each_reading_once_and_a_lost_fix_costs_only_its_ow
     assert (seeker.step, len(seeker.log)) == (3, 3)
 
 
+def test_the_unit_keeps_the_case_that_it_first_came_in(tmp_path):
+    seeker = jaxucb.Seeker(small())
+    for step, unit in enumerate(("nM", "NM")):
+        seeker.observe(pd.DataFrame({"step": [step], "cell": 5, f"CH4 ({unit})": 1.0}))
+    seeker.save(tmp_path / "s.npz")
+    assert jaxucb.Seeker.load(tmp_path / "s.npz").log.attrs["unit"] == "nM"
+
+
 def test_agents_go_on_from_their_readings_and_out_of_a_zone_on_their_own_side(tmp_path):
     (tmp_path / "zone.json").write_text(shapely.to_geojson(shapely.box(-1, 6.9, 8, 7.1)))
     start = [[0, 0], [8, 1], [13, 10]]
