@@ -184,6 +184,15 @@ def test_an_extended_mission_is_the_one_that_was_long_from_the_start(later, tmp_
     assert_same_belief(seeker, expected)
 
 
+def test_an_extension_that_replays_the_past_moves_nobody(tmp_path):
+    ocean(np.array([0.5, 0.5, 0.5, 9])[:, None, None], hours=(0, 2, 4, 8)).to_netcdf(tmp_path / "f.nc")
+    keys = {"grid__shape": [6, 5], "step_seconds": "1 h", "run__precision": "float64"}
+    seeker = jaxucb.Seeker(on_file(tmp_path / "f.nc", run__steps=2, **keys))
+    seeker.tell([[7], [12], [13]], np.ones((3, 1)), positions=[0, 4, 29])
+    seeker.extend(5)
+    assert seeker._team.positions.tolist() == [0, 4, 29]
+
+
 def test_a_file_without_a_log_replays_from_where_it_was_saved(tmp_path):
     folder = shutil.copytree(Path(__file__).parents[1] / "stored/v1", tmp_path / "v1")
     seeker, expected = (jaxucb.Seeker.load(folder / "seeker-subspace.npz") for _ in range(2))

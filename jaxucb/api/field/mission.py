@@ -92,7 +92,8 @@ def extended(mission: Mission, journal: Mapping[int, Entries], steps: int) -> Mi
             f"The longer mission needs another filter, and the readings before step {first} were not kept."
         )
     team = mission.team if mission.step else mission.team._replace(common=fresh.common, own=fresh.own)
-    return caught_up(mission._replace(stage=stage, team=team), journal, [first], mission.step)[0]
+    no_fixes = np.full(len(stage.crew), -1)  # or old readings would move the team
+    return caught_up(mission._replace(stage=stage, team=team), journal, [first], mission.step, no_fixes)[0]
 
 
 def _same_past(old: Stage, new: Stage) -> bool:
