@@ -48,6 +48,8 @@ def knob_of(scenario: Scenario, key: str) -> Knob:
         return Knob(key, 1e-30, 1e30) if value > 0 else Knob(key, -1e30, 1e30, _UNIT)
     if key != "policy.growth" and value == (1 if key == "filter.forgetting" else 0):
         raise InputError(f"{key} is tuned by ratios, so it cannot start at {value:g}. Set a starting value.")
+    if key != "policy.growth" and value < 0:  # which no ratio reaches
+        return Knob(key, -1e30, 1e30, _UNIT * abs(value))
     bounds = FIELDS[key].metadata
     low = next((bound.ge for bound in bounds if hasattr(bound, "ge")), 1e-30)
     high = next((bound.le for bound in bounds if hasattr(bound, "le")), 1e30)

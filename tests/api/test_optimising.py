@@ -5,6 +5,7 @@ import pytest
 import jaxucb
 from jaxucb.analysis.descent import Terms, curvature, descend
 from jaxucb.api.fit import _by_step, _outliers
+from jaxucb.api.knobs import box_of, knob_of, values_at
 from jaxucb.data.logbook import read_log
 from jaxucb.data.sites import load_site
 from jaxucb.episode.setup import build_setup
@@ -72,6 +73,15 @@ def test_tune_improves_a_bad_start_and_writes_a_scenario_that_run_accepts(cli, t
 def test_tune_refuses_a_key_that_it_cannot_move(key, message):
     with pytest.raises(jaxucb.InputError, match=message):
         jaxucb.tune(small(), [key])
+
+
+@pytest.mark.parametrize(
+    ("key", "value"), [("prior.mean", -20.0), ("prior.mean", 3.0), ("policy.growth", -1.0), ("filter.forgetting", 0.9)]
+)
+def test_tuning_starts_from_the_scenarios_own_value(key, value):
+    scenario = small(policy__schedule="log", **{key: value})
+    knobs = [knob_of(scenario, key)]
+    assert values_at(knobs, box_of(knobs, scenario)[0]) == {key: pytest.approx(value)}
 
 
 @pytest.mark.optimised
