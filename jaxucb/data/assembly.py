@@ -22,7 +22,7 @@ from jaxucb.data.reader import Reader
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario, load_scenario
 from jaxucb.scenario.loading import files_of
-from jaxucb.scenario.settings import Flow
+from jaxucb.scenario.sections import Flow
 from jaxucb.world.site import Site, open_water
 
 

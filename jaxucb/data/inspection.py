@@ -11,7 +11,7 @@ from jaxucb.data.conventions.levels import Choice
 from jaxucb.data.conventions.velocities import open_velocities
 from jaxucb.data.lattice.window import extent
 from jaxucb.errors import InputError
-from jaxucb.scenario.settings import Flow
+from jaxucb.scenario.sections import Flow
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from jaxucb.scenario.settings import Scenario
 
 _FASTEST = 100  # m/s, which no survey vehicle exceeds
 _MIXING_STEPS = 10  # a field that diffuses across the area within these leaves nothing to seek
+_REMEDY = "A bare number counts cells and steps, so give a unit, as in"
 
 
 def length(metres: float) -> str:
@@ -45,22 +46,19 @@ def _speed(speed: float, unit: float) -> str:
 
 def _absurdities(scenario: Scenario, cell: float, speed_unit: float | None) -> Iterator[str]:
     side, speed = max(map(int, scenario.grid.shape)), scenario.team.max_speed
-    area, remedy = (
-        f"an area {length(side * cell)} across",
-        "A bare number counts cells and steps, so give a unit, as in",
-    )
-    lengths = {
-        "team.radius": 2 * [max(scenario.radii)],
-        "sources.width": [scenario.sources.width],
-        "prior.length_scale": [scenario.prior.length_scale],
-        "policy.separation": [scenario.policy.separation],
+    area = f"an area {length(side * cell)} across"
+    longest = {  # each length, and the most that fits in the area
+        "team.radius": (max(scenario.radii), side / 2),
+        "sources.width": (scenario.sources.width, side),
+        "prior.length_scale": (scenario.prior.length_scale, side),
+        "policy.separation": (scenario.policy.separation, side),
     }
-    for key, spans in lengths.items():
-        if sum(spans) > side:
-            yield f'{key} is {length(spans[0] * cell)}, in {area}. {remedy} "200 m".'
+    for key, (cells, most) in longest.items():
+        if cells > most:
+            yield f'{key} is {length(cells * cell)}, in {area}. {_REMEDY} "200 m".'
     if speed_unit and math.isfinite(speed) and (speed > side or speed * speed_unit > _FASTEST):
-        yield f'team.max_speed is {speed * speed_unit:.4g} m/s, in {area}. {remedy} "2 m/s".'
+        yield f'team.max_speed is {speed * speed_unit:.4g} m/s, in {area}. {_REMEDY} "2 m/s".'
     if speed * scenario.run.steps < 1:
         yield f"team.max_speed covers {length(speed * scenario.run.steps * cell)} in the run, under one cell."
     if math.sqrt(2 * scenario.flow.diffusivity * _MIXING_STEPS) > side / 4:
-        yield f'flow.diffusivity spreads a source over {area} within {_MIXING_STEPS} steps. {remedy} "5 m2/s".'
+        yield f'flow.diffusivity spreads a source over {area} within {_MIXING_STEPS} steps. {_REMEDY} "5 m2/s".'

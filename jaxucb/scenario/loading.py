@@ -200,17 +200,22 @@ def _validate(values: Mapping[str, Any]) -> Scenario:
     try:
         scenario = Scenario.model_validate(tables)
     except ValidationError as error:
-        causes = {tuple(map(str, one["loc"][:2])): one.get("ctx", {}).get("error") for one in error.errors()}
-        problems = [
-            f"{section}.{name} = {reprlib.repr(tables[section][name])}: "
-            f"expected {cause if isinstance(cause, ExpectedError) else _expected(f'{section}.{name}')}."
-            for (section, name), cause in causes.items()
-        ]
+        problems = _refusals(error, tables)
     else:
         problems = conflicts(scenario)
     if problems:
         raise InputError("\n".join(problems))
     return scenario
+
+
+def _refusals(error: ValidationError, tables: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """One sentence for each key, where pydantic has a complaint for each type that the key could have."""
+    causes = {tuple(map(str, one["loc"][:2])): one.get("ctx", {}).get("error") for one in error.errors()}
+    return [
+        f"{section}.{name} = {reprlib.repr(tables[section][name])}: "
+        f"expected {cause if isinstance(cause, ExpectedError) else _expected(f'{section}.{name}')}."
+        for (section, name), cause in causes.items()
+    ]
 
 
 def _expected(key: str) -> str:

@@ -28,11 +28,12 @@ def checked_place(given: Mapping[Any, Any], *, reported: bool = False) -> dict[s
         if name == "background" and str(value).strip().lower() == "learned":
             place[name] = "learned"
             continue
-        amount, (low, high) = in_si(value, LENGTH) if name in _LENGTHS else None, _RANGES.get(name, (-1e30, 1e30))
+        amount = in_si(value, LENGTH) if name in _LENGTHS else None
         if amount is None and isinstance(value, numbers.Real) and not isinstance(value, bool):
             place[name] = amount = float(value)
         if name in ("lon", "lat") and (problem := _problem_of(place)):
             raise ValueError(f"a place on Earth, but {problem.removesuffix('.')}")
+        low, high = _RANGES.get(name, (-1e30, 1e30))
         if amount is None or not low <= amount <= high:
             raise ValueError(f"{name} to be a number from {low:g} to {high:g}{_OTHERWISE.get(name, '')}")
     return place

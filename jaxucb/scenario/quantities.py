@@ -81,8 +81,10 @@ class Scale(NamedTuple):
         amount, size = in_si(text, dimension), self.size(dimension)
         assert amount is not None
         if size is None:
-            needs = {'flow.cell_size, as in "500 m"': dimension.length and not self.cell}
-            needs['flow.step_seconds, as in "10 min"'] = dimension.time and not self.step
+            needs = {
+                'flow.cell_size, as in "500 m"': dimension.length and not self.cell,
+                'flow.step_seconds, as in "10 min"': dimension.time and not self.step,
+            }
             raise InputError(
                 f'{key} = "{text}" has a unit, but the scenario has no scale to convert it with. Set '
                 f"{', and '.join(name for name, lacking in needs.items() if lacking)}, or use a flow file with "

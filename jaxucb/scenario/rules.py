@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 from jaxucb.scenario import limits
 from jaxucb.scenario.places import PLACE_KEYS, spelled
-from jaxucb.scenario.settings import Pairs, Scenario
+from jaxucb.scenario.sections import Pairs
+from jaxucb.scenario.settings import Scenario
 
 
 def conflicts(scenario: Scenario) -> list[str]:
@@ -68,8 +69,11 @@ def _world(scenario: Scenario) -> Iterator[str]:
             yield f'{name}.path is set, but {name}.kind is "{section.kind}". Set {name}.kind = "file".'
     if scenario.truth.path and sources.kind in ("file", "prior"):
         yield f'truth.path and sources.kind = "{sources.kind}" both give the true field. Leave one out.'
-    inferred = {"prior.mean": scenario.prior.mean, "prior.variance": scenario.prior.variance}
-    for key, value in (inferred | {"team.noise_variance": scenario.team.noise_variance}).items():
+    for key, value in (
+        ("prior.mean", scenario.prior.mean),
+        ("prior.variance", scenario.prior.variance),
+        ("team.noise_variance", scenario.team.noise_variance),
+    ):
         if value == "auto" and not scenario.truth.path:
             yield f'{key} = "auto" needs truth.path, whose first frame it follows.'
     if scenario.prior.mean == "":

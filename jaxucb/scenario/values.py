@@ -31,7 +31,10 @@ def _word_or_path(value: Any) -> Any:
 
 
 def _paths(value: Any) -> Any:
-    return (value[0] if len(value) == 1 else tuple(value) or "") if isinstance(value, list | tuple) else value
+    """A list of one path is that path, and an empty list is none."""
+    if not isinstance(value, list | tuple):
+        return value
+    return value[0] if len(value) == 1 else tuple(value) or ""
 
 
 class Table(dict[str, Any]):

@@ -10,7 +10,7 @@ from jaxucb.data.conventions.pairs import find_pairs, may_be_velocity
 from jaxucb.data.conventions.series import Catalogue, Series, catalogue
 from jaxucb.data.names import PLAIN, REMARKS, UNNAMED, axis_role
 from jaxucb.errors import InputError
-from jaxucb.scenario.settings import Flow
+from jaxucb.scenario.sections import Flow
 
 _MASK_COLUMNS = ("land", "water", "sea", "mask", "is_land", "is_water")
 

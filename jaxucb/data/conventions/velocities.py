@@ -18,7 +18,7 @@ from jaxucb.data.conventions.values import Indices
 from jaxucb.data.conventions.variables import find_velocities
 from jaxucb.data.names import FACES
 from jaxucb.errors import InputError
-from jaxucb.scenario.settings import Flow
+from jaxucb.scenario.sections import Flow
 from jaxucb.scenario.units import metres_per_second
 
 _FASTEST = 200.0  # m/s. Anything above is an undeclared fill value or a wrong unit.

@@ -11,7 +11,7 @@ from jaxucb.data.lattice.timeline import Timeline, read_timeline, require_room
 from jaxucb.data.lattice.window import Window
 from jaxucb.errors import InputError
 from jaxucb.scenario import Scenario
-from jaxucb.scenario.settings import Flow
+from jaxucb.scenario.sections import Flow
 from jaxucb.scenario.units import seconds
 from jaxucb.world.site import Recording, Site
 
