@@ -30,7 +30,8 @@ REPORTS = ("summary.csv", "paired.csv", "best.csv", "regret.png", "sweep.png")
 _PRODUCTS = (results.NAME, *REPORTS, "animation.gif", "snapshots.png")
 _SIGNED = ("regret.pdf", "regret.svg", "sweep.pdf", "sweep.svg", "summary.tex")  # names that users give their own, too
 _OUTDATED = ".outdated"
-OWN_NAMES = ("job.json", *_PRODUCTS)
+_MANIFEST, _CHUNKS = "job.json", "chunks"
+OWN_NAMES = (_MANIFEST, *_PRODUCTS)
 
 
 class Wanted(Protocol):
@@ -53,7 +54,7 @@ class Chunk(NamedTuple):
 class Folder:
     def __init__(self, path: Path, wanted: Wanted) -> None:
         self.path, self._wanted = path, wanted
-        self._chunks, self._manifest = path / "chunks", path / "job.json"
+        self._chunks, self._manifest = path / _CHUNKS, path / _MANIFEST
         self._replacing = False  # what the folder holds is to go, but is still there
         self.stamp: str | None = None  # of job.json on this job's chunks, once it has begun
         self._require_held: Callable[[], None] = lambda: None
@@ -78,14 +79,19 @@ class Folder:
             if self._replacing:
                 self._clear()
                 self._replacing = False
-            manifest = {"format_version": FORMAT_VERSION, **self._wanted.job.to_json()}
-            jobs = self._manifests()
-            self.stamp = next((stamp for stamp, job in list(jobs.items())[-1:] if job == manifest), None)
-            if self.stamp is None:
-                manifest |= {"earlier": jobs} if jobs else {}
-                write_text(self._manifest, json.dumps(manifest, indent=1))
-                self.stamp = _stamp(manifest)
+            self.stamp = self._record_job()
         return self.stamp
+
+    def _record_job(self) -> str:
+        """Put this job in job.json, unless it is the latest one there already. Gives its stamp."""
+        manifest, jobs = {"format_version": FORMAT_VERSION, **self._wanted.job.to_json()}, self._manifests()
+        if jobs:
+            latest = next(reversed(jobs))
+            if jobs[latest] == manifest:
+                return latest
+            manifest["earlier"] = jobs
+        write_text(self._manifest, json.dumps(manifest, indent=1))
+        return _stamp(manifest)
 
     def unfinished(self) -> dict[str, Job]:
         """The parts of this job that may have chunks here, by their stamps and from the oldest on."""
@@ -96,7 +102,8 @@ class Folder:
         return {stamp: part for stamp in manifests if (part := self._parts[stamp])}
 
     def _manifests(self) -> dict[str, Json]:
-        if self._replacing or not (self._manifest.exists() and any(self._chunks.glob("[0-9]*.npz"))):
+        """By their stamps, the jobs that job.json lists, if there are any chunks."""
+        if self._replacing or not (self._manifest.exists() and any(_chunk_files(self.path))):
             return {}
         manifest = json.loads(self._manifest.read_bytes())
         stamp = _stamp(manifest)
@@ -117,7 +124,7 @@ class Folder:
     def saved_chunks(self) -> Iterator[Chunk]:
         """The chunks that are whole and belong to this job. Any other is left out, and so computed again."""
         jobs = self.unfinished()
-        for path in sorted(self._chunks.glob("[0-9]*.npz")) if jobs else ():
+        for path in sorted(_chunk_files(self.path)) if jobs else ():
             with contextlib.suppress(InputError):
                 header, records = read_archive(path)
                 if job := jobs.get(header.get("job", "")):
@@ -145,7 +152,7 @@ class Folder:
 
     def _require_own(self) -> None:
         remedy = "Choose another --out, or pass --force to replace it."
-        if (self.path / results.NAME).exists() or any(self._chunks.glob("[0-9]*.npz")):
+        if _holds_work(self.path):
             if differences := self._differences():
                 growth = "A job can only gain trials, policies and swept values."
                 raise InputError(f"{self.path} holds a different job ({differences}). {growth} {remedy}")
@@ -153,7 +160,7 @@ class Folder:
         written = self._manifest.exists() and _is_manifest(self._manifest)
         if written and not self._differences():
             return
-        for name in REPORTS if written else (self._manifest.name, *REPORTS):
+        for name in REPORTS if written else (_MANIFEST, *REPORTS):
             if (self.path / name).exists():
                 raise InputError(f"{self.path / name} is not from this job, which would write over it. {remedy}")
         self._manifest.unlink(missing_ok=True)  # a job that stored nothing has nothing to lose
@@ -167,11 +174,9 @@ class Folder:
                 check_format(str(self._manifest), begun.get("format_version"), FORMAT_VERSION)
         except (json.JSONDecodeError, UnicodeDecodeError, AttributeError):
             return "its job.json is damaged"
-        if (ended := _job_of_results(self.path / results.NAME)) is None:
-            if begun is None:
-                return "its results.nc cannot be identified" * (self.path / results.NAME).exists()
-            return ", ".join(self._wanted.differences(Job.from_json(begun)))
-        return ", ".join(self._wanted.differences(Job.from_json(ended)))
+        if (stored := _job_of_results(self.path / results.NAME) or begun) is None:
+            return "its results.nc cannot be identified" if (self.path / results.NAME).exists() else ""
+        return ", ".join(self._wanted.differences(Job.from_json(stored)))
 
 
 def has_reports(folder: Path) -> bool:
@@ -188,6 +193,25 @@ def is_outdated(folder: Path) -> bool:
     return (folder / _OUTDATED).exists()
 
 
+def stored_job(folder: Path) -> Json | None:
+    """The job of which the folder holds some work."""
+    if not _holds_work(folder):
+        return None
+    try:
+        job = json.loads((folder / _MANIFEST).read_bytes())
+    except (OSError, ValueError):
+        job = _job_of_results(folder / results.NAME)
+    return job if isinstance(job, dict) else None
+
+
+def _chunk_files(folder: Path) -> Iterator[Path]:
+    yield from (folder / _CHUNKS).glob("[0-9]*.npz")
+
+
+def _holds_work(folder: Path) -> bool:
+    return (folder / results.NAME).exists() or any(_chunk_files(folder))
+
+
 def _stamp(manifest: Json) -> str:
     return hashlib.sha256(json.dumps(manifest).encode()).hexdigest()
 
@@ -200,17 +224,6 @@ def _job_of_results(path: Path) -> Json | None:
         return None
     check_format(str(path), version, results.FORMAT_VERSION)
     return job | {"format_version": version}
-
-
-def stored_job(folder: Path) -> Json | None:
-    """The job of which the folder holds some work."""
-    if not ((folder / results.NAME).exists() or any(folder.glob("chunks/[0-9]*.npz"))):
-        return None
-    try:
-        job = json.loads((folder / "job.json").read_bytes())
-    except (OSError, ValueError):
-        job = _job_of_results(folder / results.NAME)
-    return job if isinstance(job, dict) else None
 
 
 def _is_manifest(path: Path) -> bool:

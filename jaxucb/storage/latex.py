@@ -58,5 +58,6 @@ def _cell(mean: float, margin: float) -> str:
     digits = 1 - math.floor(math.log10(margin)) if margin > 0 else 3 - size
     power = 0 if -4 < size < 7 else size
     places = min(max(digits + power, 0), 8)
-    text = r" \pm ".join(f"{number / 10.0**power:.{places}f}" for number in (mean, margin)[: 1 + (margin > 0)])
+    shown = (mean, margin) if margin > 0 else (mean,)
+    text = r" \pm ".join(f"{number / 10.0**power:.{places}f}" for number in shown)
     return rf"$({text}) \times 10^{{{power}}}$" if power else f"${text}$"

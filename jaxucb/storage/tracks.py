@@ -1,6 +1,5 @@
 """The agents' tracks, as a table or as GeoJSON."""
 
-import json
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,8 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxucb.errors import InputError
-from jaxucb.storage.atomic import write_text
-from jaxucb.storage.reports import save_table
+from jaxucb.storage.reports import Feature, save_features, save_table, utc_text
 from jaxucb.world.site import clock_time
 
 _ALONG = {"step": "steps", "seconds": "seconds", "time": "times", "cell": "cells"}  # a list for each line
@@ -33,7 +31,7 @@ def track_table(results: xr.Dataset, policy: str, trial: int) -> pd.DataFrame:
         tracks["seconds"] = table["step"] * table["step_seconds"]
         if "start_time" in table:
             times = map(clock_time, table["start_time"], tracks["seconds"])
-            tracks["time"] = [time and time.isoformat().replace("+00:00", "Z") for time in times]
+            tracks["time"] = [time and utc_text(time) for time in times]
     names = ["longitude", "latitude"] if "longitude" in results.coords else []
     if not names or results["x"].attrs.get("units") not in ("degrees", "cells"):
         names += ["x", "y"]
@@ -48,17 +46,15 @@ def save_tracks(tracks: pd.DataFrame, path: Path) -> None:
         return
     if "longitude" not in tracks or tracks[["longitude", "latitude"]].isna().any(axis=None):
         raise InputError("GeoJSON needs longitudes and latitudes, which these results lack. Export to a .csv file.")
-    collection = {"type": "FeatureCollection", "features": list(_features(tracks))}
-    write_text(path, json.dumps(collection, allow_nan=False) + "\n")
+    save_features(_features(tracks), path)
 
 
-def _features(tracks: pd.DataFrame) -> Iterator[dict[str, Any]]:
+def _features(tracks: pd.DataFrame) -> Iterator[Feature]:
     names = list(tracks.columns[: tracks.columns.get_loc("step")])
     for _, track in tracks.groupby(names, sort=False):
         properties = {name: _plain(track[name])[0] for name in names}
         properties |= {plural: _plain(track[name]) for name, plural in _ALONG.items() if name in track}
-        geometry = _geometry(track[["longitude", "latitude"]].to_numpy().tolist())
-        yield {"type": "Feature", "geometry": geometry, "properties": properties}
+        yield _geometry(track[["longitude", "latitude"]].to_numpy().tolist()), properties
 
 
 def _geometry(points: list[list[float]]) -> dict[str, Any]:
