@@ -63,7 +63,7 @@ def _text(path: Path, extra_axes: Collection[str]) -> xr.Dataset:
     sheet = read_sheet(path)
     if is_radar(sheet):
         return read_radar(sheet)
-    table = find_table(sheet, {"x": NAMES["x"] + NAMES["lon"], "y": NAMES["y"] + NAMES["lat"]}) or headerless(sheet)
+    table = find_table(sheet, NAMES["x"] + NAMES["lon"], NAMES["y"] + NAMES["lat"]) or headerless(sheet)
     return gridded(table, extra_axes) if table else _arrays({UNNAMED: read_matrix(sheet)})
 
 

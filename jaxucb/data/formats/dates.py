@@ -29,6 +29,10 @@ def read_dates(places: Mapping[str, str]) -> dict[str, float]:
     return found
 
 
+def read_date(text: str, place: str) -> float:
+    return read_dates({text: place})[text]
+
+
 def read_moments(places: Mapping[str, str]) -> dict[str, datetime.datetime | None]:
     """As `read_dates`, but a moment has a zone only if its text has, and a text that is no date gives None."""
     parts = {text: match for text in places if (match := _YEAR_LAST.fullmatch(text))}
@@ -54,7 +58,7 @@ def _unclear(text: str, place: str) -> InputError:
 
 
 def iso_date(text: str, place: str) -> str:
-    moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=read_dates({text: place})[text])
+    moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=read_date(text, place))
     return moment.isoformat(timespec="seconds")
 
 

@@ -17,6 +17,15 @@ def message_filters(path: Path, select: Mapping[str, Any], level: float | str) -
     """The keys of the messages to try in turn: all, those at the wanted level, and those near the ground."""
     yield {}
     levels = _levels(path)
+    for kind, value in _wanted(path, levels, select, level):
+        keys = {"typeOfLevel": kind, "level": value}
+        yield keys
+        if names := levels[kind, value]:  # other variables of that level may have other times
+            yield keys | {"shortName": sorted(names)}
+
+
+def _wanted(path: Path, levels: Mapping[Level, set[str]], select: Mapping[str, Any], level: float | str) -> list[Level]:
+    """At most one level: that which the keys name, or else that near the ground, or the only one with velocities."""
     kinds = {key.lower(): value for key, value in select.items()}
     wanted = [one for one in levels if _is(kinds.get(one[0].lower()), one[1])]
     if not wanted and not isinstance(level, str):
@@ -34,11 +43,7 @@ def message_filters(path: Path, select: Mapping[str, Any], level: float | str) -
             f"{path} has values at several levels: {listing}. Pick one with flow.level, or with its kind too, as in "
             "flow.select = { isobaricInhPa = 850 }."
         )
-    for kind, value in wanted:
-        keys = {"typeOfLevel": kind, "level": value}
-        yield keys
-        if names := levels[kind, value]:  # other variables of that level may have other times
-            yield keys | {"shortName": sorted(names)}
+    return wanted
 
 
 def _is(wanted: Any, value: float) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import xarray as xr
 
-from jaxucb.data.formats.dates import read_dates
+from jaxucb.data.formats.dates import read_date
 from jaxucb.data.formats.gridding import gridded
 from jaxucb.data.formats.tables import Sheet, Table
 from jaxucb.data.names import EPOCH
@@ -49,6 +49,6 @@ def read_radar(sheet: Sheet) -> xr.Dataset:
     if len(stamp := keys.get("TimeStamp", "").split()) == 6:
         text = "{}-{}-{} {}:{}:{}".format(*stamp)
         zone = re.search(r'"\s+([-+]?\d+\.?\d*)', keys.get("TimeZone", ""))
-        moment = read_dates({text: str(sheet.path)})[text] - 3600 * float(zone[1] if zone else 0)
+        moment = read_date(text, str(sheet.path)) - 3600 * float(zone[1] if zone else 0)
         dataset = dataset.assign_coords(time=((), moment, {"units": EPOCH}))
     return dataset

@@ -3,7 +3,7 @@
 import csv
 import itertools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,9 +17,10 @@ from jaxucb.text import read_text
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _COMMENT = re.compile(r'[ "]*#(?!n/a|div/0|value!|ref!|num!|name\?|null!)', re.IGNORECASE)  # not a cell in error
-_UNIT = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
+_UNIT = re.compile(r"(.*?)\s*[(\[](.*)[)\]]", re.DOTALL)
 _TIDY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 _TIDY |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # the full-width forms of East Asian keyboards
+_TITLE_LINES = 200  # that may stand above the header
 
 Row = tuple[int, list[str]]  # line number and cells
 
@@ -30,6 +31,11 @@ def is_missing(cell: str) -> bool:
 
 def is_remarks(name: str) -> bool:
     return name.removesuffix("s") in ("remark", "comment", "note", "description")
+
+
+def split_unit(title: str) -> tuple[str, str]:
+    """A column's name, and the unit that may follow it in brackets."""
+    return (match[1], match[2]) if (match := _UNIT.fullmatch(title)) else (title, "")
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,11 @@ class Sheet:
                 continue
             if cells := self.split(line):
                 yield number, cells
+
+    def headers(self) -> Iterator[Row]:
+        """The first lines, each as it would read if it were the header, which may be written as a comment."""
+        for number, line in enumerate(self.lines[:_TITLE_LINES], 1):
+            yield number, self.split(line.lstrip("#% "))
 
     def split(self, line: str) -> list[str]:
         if '"' in line:
@@ -124,15 +135,14 @@ class Table:
         return next(line for index, (line, _) in enumerate(self.sheet.rows(self.header_line)) if index == row)
 
 
-def find_table(sheet: Sheet, required: Mapping[str, tuple[str, ...]]) -> Table | None:
+def find_table(sheet: Sheet, *required: tuple[str, ...]) -> Table | None:
     """The table whose header has, for each required column, one of its names. A title may stand above."""
-    for number, line in enumerate(sheet.lines[:200], 1):
-        cells = [cell.lower() for cell in sheet.split(line.lstrip("#% "))]
-        parts = [match.groups() if (match := _UNIT.fullmatch(cell)) else (cell, "") for cell in cells]
+    for number, cells in sheet.headers():
+        parts = [split_unit(cell.lower()) for cell in cells]
         names = [name for name, _ in parts]
-        if all(set(aliases) & set(names) for aliases in required.values()):
+        if all(set(aliases) & set(names) for aliases in required):
             units, below = [unit for _, unit in parts], next(sheet.rows(number), None)
-            needed = [any(name in aliases for aliases in required.values()) for name in names]
+            needed = [any(name in aliases for aliases in required) for name in names]
             if below and _is_units(below[1], needed):
                 stated = [cell.strip("()[]-").lower() for cell in below[1]] + [""] * len(names)
                 number, units = below[0], [own or unit for own, unit in zip(units, stated, strict=False)]

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from jaxucb.data.formats.tables import split_unit
+
 # A title is matched in lower case, with a space for each run of punctuation. Earlier patterns are preferred.
 _CLOCK = r"(time ?stamp|date ?time|time)"
 _ROLES = {
@@ -32,7 +34,6 @@ _ROLES = {
 }
 _WHEN = (("step",), ("time",))
 _WHERE = (("row", "column"), ("lon", "lat"), ("x", "y"), ("cell",))
-_UNIT = re.compile(r"(.*?)\s*[(\[](.*)[)\]]", re.DOTALL)
 
 FLAGS = re.compile(r"(.* )?(flags?|qc|qa|qf|quality|status|valid|fix)( .*)?")
 REMARKS = re.compile(r"(remark|comment|note|event|message)s?")
@@ -50,7 +51,7 @@ class Title(NamedTuple):
 
 
 def title_of(text: str) -> Title:
-    name, unit = match.groups() if (match := _UNIT.fullmatch(text.strip())) else (text, "")
+    name, unit = split_unit(text.strip())
     return Title(text.strip(), re.sub(r"[\W_]+", " ", name.lower()).strip(), unit.strip())
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from jaxtyping import Int
 
 from jaxucb.data.lattice.places import Chart, scale_of
+from jaxucb.data.logbook.accounts import NO_TIME
 from jaxucb.data.logbook.cells import Cells, Column, is_blank, is_mark
 from jaxucb.data.logbook.rows import Rows
 from jaxucb.errors import InputError
@@ -42,7 +43,7 @@ def read_cells(rows: Rows, cells: Cells, roles: tuple[str, ...], site: Site) -> 
 
 def whole(rows: Rows, cells: Cells, role: str) -> Column:
     numbers = cells.numbers(index := rows.index(role))
-    rows.set_aside(list(map(is_blank, rows.column(index))), "the time is missing" if role == "step" else _LOST)
+    rows.set_aside(list(map(is_blank, rows.column(index))), NO_TIME if role == "step" else _LOST)
     rows.set_aside(~((numbers >= 0) & (numbers % 1 == 0)), f"{role} must be a whole number from 0")
     return numbers
 

@@ -19,7 +19,6 @@ from jaxucb.errors import InputError
 
 REPEATED = "the header is repeated"
 _CUT = "the line is cut short"
-_TITLE_LINES = 200  # that may stand above the header
 _REMARK_LINES = 20  # over which one quoted cell may run
 _LIKE_ROWS = 5  # that must be written alike, before a shorter last number counts as cut
 _OPEN_QUOTE = re.compile(r'(^|[,;\t| ])"[^"]*$')
@@ -64,8 +63,10 @@ class Rows:
 
 
 def read_rows(log: Any) -> Rows:
-    if isinstance(log, str | os.PathLike):
-        return _from_file(Path(log))
+    return _from_file(Path(log)) if isinstance(log, str | os.PathLike) else _from_frame(log)
+
+
+def _from_frame(log: Any) -> Rows:
     import pandas as pd
 
     if not isinstance(log, pd.DataFrame):
@@ -91,11 +92,9 @@ def _from_file(path: Path) -> Rows:
     sheet, top, titles = _header(read_sheet(path, torn=True))
     rows = Rows(str(path), "line", sheet, titles)
     records, units = list(_records(sheet, top, len(titles))), None
-    if records and not any(re.search(r"^\W*\d", cell) and cell != "1" for cell in records[0][1]):
-        stated = [cell.strip("()[]-") for cell in records[0][1]] + [""] * len(titles)
-        if not any(stated[rows.index(role)] == "1" for role in when_and_where(titles)):
-            units = records.pop(0)[1]
-            rows.titles = [one._replace(unit=one.unit or unit) for one, unit in zip(titles, stated, strict=False)]
+    if records and (stated := _stated_units(records[0][1], rows)):
+        units = records.pop(0)[1]
+        rows.titles = [one._replace(unit=one.unit or unit) for one, unit in zip(titles, stated, strict=False)]
     needed = 1 + max(i for i, title in enumerate(titles) if title.name and not REMARKS.fullmatch(title.name))
     order = list(range(len(titles)))
     for line, cells in records:
@@ -120,8 +119,8 @@ def _header(sheet: Sheet) -> tuple[Sheet, int, list[Title]]:
     """Remarks can mislead the guess at the delimiter, so the header has the last word."""
     for delimiter in dict.fromkeys(sheet.delimiter + ",;\t|"):
         sheet = dataclasses.replace(sheet, delimiter=delimiter)
-        for number, line in enumerate(sheet.lines[:_TITLE_LINES], 1):
-            titles = [title_of(cell) for cell in sheet.split(line.lstrip("#% "))]
+        for number, cells in sheet.headers():
+            titles = [title_of(cell) for cell in cells]
             if when_and_where(titles):
                 return sheet, number, titles
     raise InputError(f"{sheet.path} {_NEEDS}")
@@ -139,6 +138,14 @@ def _records(sheet: Sheet, top: int, width: int) -> Iterator[Row]:
                     lines[first : last + 1] = [" ".join(lines[first : last + 1]), *[""] * (last - first)]
                     break
     return dataclasses.replace(sheet, lines=lines).rows(top)
+
+
+def _stated_units(cells: list[str], rows: Rows) -> list[str] | None:
+    """If these cells are a row of units. 1 is the unit of a pure number, but not of a time or a place."""
+    if any(re.search(r"^\W*\d", cell) and cell != "1" for cell in cells):
+        return None
+    stated = [cell.strip("()[]-") for cell in cells] + [""] * len(rows.titles)
+    return None if any(stated[rows.index(role)] == "1" for role in when_and_where(rows.titles)) else stated
 
 
 def _header_again(cells: list[str], titles: list[Title], where: str) -> list[int] | None:

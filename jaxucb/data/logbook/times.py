@@ -8,7 +8,7 @@ import zoneinfo
 
 import numpy as np
 
-from jaxucb.data.formats.dates import is_compact_date, read_dates, read_moments
+from jaxucb.data.formats.dates import is_compact_date, read_date, read_moments
 from jaxucb.data.logbook.cells import Cells, Column, is_blank, is_plain
 from jaxucb.data.logbook.rows import Rows
 from jaxucb.errors import InputError
@@ -41,7 +41,7 @@ def read_seconds(rows: Rows, cells: Cells, start: str | None, notes: list[str]) 
         epoch = "1970-01-01" if epoch in ("1970", "epoch", "the epoch") else epoch
         if "start" in epoch:
             return numbers * size
-        return numbers * size + read_dates({epoch: f"{rows.name}, {title.text}"})[epoch] - _origin(rows, start)
+        return numbers * size + read_date(epoch, f"{rows.name}, {title.text}") - _origin(rows, start)
     if not np.isfinite(numbers).any():
         return numbers
     least, most = _UNIX_SECONDS
@@ -64,7 +64,7 @@ def read_seconds(rows: Rows, cells: Cells, start: str | None, notes: list[str]) 
 def _origin(rows: Rows, start: str | None) -> float:
     if start is None:
         raise InputError(f"{rows.name} has dates, but the scenario has none. Set flow.start to the date of step 0.")
-    return read_dates({start: "flow.start"})[start]
+    return read_date(start, "flow.start")
 
 
 def _dates(rows: Rows, index: int, notes: list[str]) -> Column:
