@@ -5,5 +5,5 @@ conventions  a Dataset to the canonical one, whatever model wrote it
 lattice      the canonical Dataset to a `Site`
 
 `names` is the vocabulary of the first two. `assembly` leads a scenario's files through all three, with the steps of
-`reader`, or with those of an earlier release from `legacy`. `sites`, `logs` and `inspection` are the doors.
+`reader`, or with those of an earlier release from `legacy`. `sites`, `logbook` and `inspection` are the doors.
 """

@@ -26,7 +26,7 @@ def inspect_flow(flow: Flow) -> Inspection:
         source = open_velocities(flow, files)
         u, v = source.read(0)
     layout, clock, notes = source.layout, source.u.clock, list(source.notes)
-    kind = "curvilinear" if layout.x.ndim == 2 else "rectilinear"
+    kind = "curvilinear" if layout.curvilinear else "rectilinear"
     notes.append(f"grid: {kind}, {extent(layout.x, layout.y)} ({layout.units or 'no unit'})")
     if source.components:
         notes.append(f"components: {'east and north' if source.components == 'earth' else 'along the grid'}")

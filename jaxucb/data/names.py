@@ -40,6 +40,7 @@ STANDARD_MASKS = {
     **dict.fromkeys(("land_binary_mask", "land_area_fraction"), "land"),
     **dict.fromkeys(("sea_binary_mask", "sea_area_fraction"), "water"),
 }
+_WATER_MASKS = ("mask_rho", "mask_u", "mask_v", "mask_psi", "tmask", "tmaskutil")  # despite CROCO's standard name
 _STANDARD_AXES = {
     "longitude": "lon",
     "latitude": "lat",
@@ -82,14 +83,7 @@ def fields(dataset: xr.Dataset) -> list[str]:
 def mask_meaning(name: str, attributes: dict) -> str | None:
     """Whether a mask's nonzero values are "land" or "water", if its names say."""
     name, standard = name.lower(), str(attributes.get("standard_name", ""))
-    if name in (
-        "mask_rho",
-        "mask_u",
-        "mask_v",
-        "mask_psi",
-        "tmask",
-        "tmaskutil",
-    ):  # whatever CROCO's standard name says
+    if name in _WATER_MASKS:
         return "water"
     if standard in STANDARD_MASKS:
         return STANDARD_MASKS[standard]

@@ -1,5 +1,6 @@
 """Which of a variable's dimensions are rows and columns, and where its points lie."""
 
+import functools
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -40,6 +41,16 @@ class Layout:
         return len(self.y), self.x.shape[-1]
 
     @property
+    def curvilinear(self) -> bool:
+        return self.x.ndim == 2
+
+    @property
+    def planes(self) -> tuple[Plane, Plane]:
+        """x and y at every point, whatever the kind of grid."""
+        x, y = (self.x, self.y) if self.curvilinear else np.meshgrid(self.x, self.y)
+        return x, y
+
+    @property
     def projected(self) -> bool:
         return self.geographic is not None or self.to_degrees is not None
 
@@ -69,29 +80,11 @@ def _axes(dataset: xr.Dataset, array: xr.DataArray, dimensions: int) -> dict[str
 
 
 def find_layout(dataset: xr.Dataset, array: xr.DataArray) -> Layout:
+    """On the best coordinates that the file has. Without any, the points are counted."""
     lines, sheets = _axes(dataset, array, 1), _axes(dataset, array, 2)
     if "mesh" in array.attrs:
         raise mesh_error(array.name)
-
-    def layout(x: xr.DataArray, y: xr.DataArray, units: str | None, size: float = 1) -> Layout:
-        more: dict[str, Any] = {"unit_stated": bool(attribute(x, "units") or attribute(y, "units"))}
-        if x.ndim == 2:
-            named = [axis_role(dataset[name]) for name in y.dims]
-            rows, columns = map(str, y.dims[:: -1 if named == ["x", "y"] else 1])
-            x, y = x.transpose(rows, columns), y.transpose(rows, columns)
-            more["senses"] = _sense(dataset[columns]), _sense(dataset[rows])
-        else:
-            rows, columns = str(y.dims[0]), str(x.dims[0])
-            if rows == columns:
-                raise mesh_error(array.name)
-            if units != "degrees" and {"lon", "lat"} <= sheets.keys():
-                more["geographic"] = tuple(read_values(sheets[one].transpose(rows, columns)) for one in ("lon", "lat"))
-        if ANGLE in array.attrs:
-            angle = dataset[array.attrs[ANGLE]].transpose(rows, columns)
-            more["angle"] = read_values(angle) * (np.pi / 180 if attribute(angle, "units").startswith("deg") else 1)
-        more["mapping" if axis_role(x) == "x" else "datum"] = _mapping(dataset, array, str(x.name))
-        return Layout(rows, columns, size * read_values(x), size * read_values(y), units, **more)
-
+    layout = functools.partial(_layout, dataset, array, sheets)
     if {"lon", "lat"} <= lines.keys():
         return layout(lines["lon"], lines["lat"], "degrees")
     if {"x", "y"} <= lines.keys() and (units := _length_units(lines["x"], lines["y"]))[0] in ("m", "km"):
@@ -111,6 +104,35 @@ def find_layout(dataset: xr.Dataset, array: xr.DataArray) -> Layout:
             raise mesh_error(array.name)
     across, down = (np.arange(array.sizes[name], dtype=float) for name in (columns, rows))
     return Layout(rows, columns, across, down, "cells")
+
+
+def _layout(
+    dataset: xr.Dataset,
+    array: xr.DataArray,
+    sheets: dict[str | None, xr.DataArray],
+    x: xr.DataArray,
+    y: xr.DataArray,
+    units: str | None,
+    size: float = 1,
+) -> Layout:
+    """On the coordinates x and y, of which one unit is `size` of `units`. `sheets` are all that have two dimensions."""
+    more: dict[str, Any] = {"unit_stated": bool(attribute(x, "units") or attribute(y, "units"))}
+    if x.ndim == 2:
+        named = [axis_role(dataset[name]) for name in y.dims]
+        rows, columns = map(str, y.dims[::-1] if named == ["x", "y"] else y.dims)
+        x, y = x.transpose(rows, columns), y.transpose(rows, columns)
+        more["senses"] = _sense(dataset[columns]), _sense(dataset[rows])
+    else:
+        rows, columns = str(y.dims[0]), str(x.dims[0])
+        if rows == columns:
+            raise mesh_error(array.name)
+        if units != "degrees" and {"lon", "lat"} <= sheets.keys():
+            more["geographic"] = tuple(read_values(sheets[one].transpose(rows, columns)) for one in ("lon", "lat"))
+    if ANGLE in array.attrs:
+        angle = dataset[array.attrs[ANGLE]].transpose(rows, columns)
+        more["angle"] = read_values(angle) * (np.pi / 180 if attribute(angle, "units").startswith("deg") else 1)
+    more["mapping" if axis_role(x) == "x" else "datum"] = _mapping(dataset, array, str(x.name))
+    return Layout(rows, columns, size * read_values(x), size * read_values(y), units, **more)
 
 
 def _mapping(dataset: xr.Dataset, array: xr.DataArray, x: str) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import xarray as xr
 from jaxtyping import Float
 
 from jaxucb.data.conventions.values import read_values
-from jaxucb.data.formats.dates import read_dates
+from jaxucb.data.formats.dates import read_date, read_dates
 from jaxucb.data.names import EPOCH, attribute, axis_role
 from jaxucb.errors import InputError
 from jaxucb.scenario.units import seconds
@@ -35,16 +35,21 @@ class Clock:
     numbered: bool = True  # False: the file gives only the order of its frames
 
     @property
+    def tick(self) -> float:
+        """The seconds in its unit, or 1 if that is not known."""
+        return seconds(self.unit) or 1
+
+    @property
     def moments(self) -> Times:
         """In seconds where the unit is known, so that two files can be compared."""
-        return self.values * (seconds(self.unit) or 1) + (self.origin or 0)
+        return self.values * self.tick + (self.origin or 0)
 
     def date(self, value: float) -> str | None:
         """In ISO form, to the second."""
         if self.origin is None:
             return None
         try:
-            moment = round(self.origin + value * (seconds(self.unit) or 1))
+            moment = round(self.origin + value * self.tick)
             return cftime.num2date(moment, EPOCH, self.calendar).isoformat()
         except (ValueError, OverflowError):
             return None
@@ -59,7 +64,7 @@ class Clock:
             moment = cftime.date2num(parse_date(date, self.calendar), EPOCH, self.calendar)
         except ValueError:
             raise InputError(f"flow.start = {date!r} is not a date of the {self.calendar} calendar.") from None
-        return (float(moment) - self.origin) / (seconds(self.unit) or 1)
+        return (float(moment) - self.origin) / self.tick
 
 
 def parse_date(text: str, calendar: str = "standard") -> cftime.datetime:
@@ -67,7 +72,7 @@ def parse_date(text: str, calendar: str = "standard") -> cftime.datetime:
     if match := _ISO.fullmatch(text):
         year, month, day, hour, minute, second = map(int, match.groups("0"))
         return cftime.datetime(year, month, day, hour, minute, second, calendar=calendar)
-    moment = cftime.num2date(read_dates({text: "flow.start"})[text], EPOCH, "proleptic_gregorian")
+    moment = cftime.num2date(read_date(text, "flow.start"), EPOCH, "proleptic_gregorian")
     return cftime.datetime(*moment.timetuple()[:6], moment.microsecond, calendar=calendar)
 
 
@@ -80,8 +85,14 @@ def find_time(dataset: xr.Dataset, array: xr.DataArray, horizontal: tuple[str, s
     """The times along one of the array's dimensions, or else the one time that the file states."""
 
     def rank(variable: xr.DataArray) -> tuple[bool, ...]:
-        sure = variable.name == "valid_time", not is_reference_time(variable)
-        return variable.size > 1, *sure, variable.name in array.coords and variable.ndim > 0, "units" in variable.attrs
+        return (
+            variable.size > 1,
+            variable.name in dataset.variables,  # a bare dimension only counts frames
+            variable.name == "valid_time",
+            not is_reference_time(variable),
+            variable.name in array.coords and variable.ndim > 0,
+            "units" in variable.attrs,
+        )
 
     own = [name for name in array.dims if name not in horizontal]
     along = [name for name, part in dataset.variables.items() if part.ndim == 1 and part.dims[0] in own]
@@ -92,8 +103,7 @@ def find_time(dataset: xr.Dataset, array: xr.DataArray, horizontal: tuple[str, s
         for name in single
         if axis_role(dataset[name]) == "time" and (" since " in attribute(dataset[name], "units") or name == "time")
     ]
-    # A bare dimension only counts frames, so any variable along it knows more.
-    return max(timed, key=lambda one: (one.size > 1, one.name in dataset.variables, rank(one)), default=None)
+    return max(timed, key=rank, default=None)
 
 
 def read_clock(time: xr.DataArray, numbered: bool = True) -> Clock:

@@ -77,9 +77,9 @@ def _geographic(layout: Layout, notes: list[str]) -> Layout:
             continue
         if (true := _to_wgs_84(crs, layout.units, *middle)) and _apart(true(*middle), middle) > _SAME:
             notes.append(_note(crs))
-            if layout.x.ndim == 1:
+            if not layout.curvilinear:
                 across, down = (-1 if axis[-1] < axis[0] else 1 for axis in (np.unwrap(layout.x, period=360), layout.y))
-                x, y = np.meshgrid(layout.x, layout.y)
+                x, y = layout.planes
                 layout = replace(layout, x=x, y=y, senses=(across, down))
             lon, lat = true(layout.x, layout.y)
             return replace(layout, x=lon, y=lat, mapping={}, datum={})

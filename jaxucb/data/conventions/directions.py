@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxucb.data.conventions.axes import Layout
-from jaxucb.data.conventions.geometry import wrapped
+from jaxucb.data.conventions.geometry import x_gap
 from jaxucb.data.conventions.velocities import Velocities
 from jaxucb.data.names import EASTWARD, HANDED
 from jaxucb.errors import InputError
@@ -21,7 +21,7 @@ _POLAR = 60  # degrees, beyond which any model's x axis may point west
 def oriented(source: Velocities) -> Velocities:
     """With the `senses` of its layout settled."""
     layout, piece = source.layout, source.u.first
-    if source.components != "grid" or layout.x.ndim == 1 or min(layout.shape) < 2 or source.factors is None:
+    if source.components != "grid" or not layout.curvilinear or min(layout.shape) < 2 or source.factors is None:
         return source
     if layout.rows.lower() in _ALONG_X:
         raise InputError(
@@ -52,9 +52,9 @@ def oriented(source: Velocities) -> Velocities:
 def _bearings(layout: Layout) -> tuple[float, float]:
     """The mean cosine of the angle from east to a row, and the mean sine of that from a row to a column."""
     x, y = layout.x, layout.y
-    gap, squeeze = (wrapped, np.cos(np.radians(y[:-1, :-1]))) if layout.units == "degrees" else (np.asarray, 1)
+    squeeze = np.cos(np.radians(y[:-1, :-1])) if layout.units == "degrees" else 1
     row, column = (
-        np.angle(gap(x[beside] - x[:-1, :-1]) * squeeze + 1j * (y[beside] - y[:-1, :-1]))
+        np.angle(x_gap(x[beside] - x[:-1, :-1], layout.units) * squeeze + 1j * (y[beside] - y[:-1, :-1]))
         for beside in (np.s_[:-1, 1:], np.s_[1:, :-1])
     )
     return float(np.nanmean(np.cos(row))), float(np.nanmean(np.sin(column - row)))

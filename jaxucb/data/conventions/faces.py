@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Complex
 
 from jaxucb.data.conventions.axes import Layout
-from jaxucb.data.conventions.geometry import wrapped
-from jaxucb.data.conventions.values import Indices, Plane, Values, Where, derived, read_field
+from jaxucb.data.conventions.geometry import x_gap
+from jaxucb.data.conventions.values import Indices, Values, Where, derived, read_field
 from jaxucb.data.names import COMPONENTS, FACES
+
+Arrows = Complex[np.ndarray, "row column"]  # differences of place, as x + iy
 
 
 @dataclass(frozen=True)
@@ -62,27 +65,33 @@ def centred(
     return variable
 
 
-def _sheets(layout: Layout, shape: tuple[int, int]) -> tuple[Plane, Plane]:
-    x, y = (layout.x, layout.y) if layout.x.ndim == 2 else np.meshgrid(layout.x, layout.y)
-    return x[: shape[0], : shape[1]], y[: shape[0], : shape[1]]
-
-
 def find_staggering(u: Layout, v: Layout) -> tuple[Layout, Faces, Faces] | None:
     """The cells' centres and the faces of u and of v, if the two lie half a cell apart along both axes."""
     shape = min(u.shape[0], v.shape[0]), min(u.shape[1], v.shape[1])
-    if u.units != v.units or u.x.ndim != v.x.ndim or min(shape) < 2 or np.abs(np.subtract(u.shape, v.shape)).max() > 1:
+    if u.units != v.units or u.curvilinear != v.curvilinear:
         return None
-    gap = wrapped if u.units == "degrees" else np.asarray
-    (x, y), (their_x, their_y) = _sheets(u, shape), _sheets(v, shape)
-    along, down = (gap(np.diff(x, axis=axis)) + 1j * np.diff(y, axis=axis) for axis in (1, 0))
-    a, b, apart = along[:-1], down[:, :-1], (gap(their_x - x) + 1j * (their_y - y))[:-1, :-1]
-    with np.errstate(all="ignore"):  # apart = columns * a + rows * b
-        columns, rows = (np.nanmedian((apart * q.conj()).imag / (p * q.conj()).imag) for p, q in ((a, b), (b, a)))
+    if min(shape) < 2 or np.abs(np.subtract(u.shape, v.shape)).max() > 1:
+        return None
+    x, y, their_x, their_y = (part[: shape[0], : shape[1]] for part in (*u.planes, *v.planes))
+    along, down = (x_gap(np.diff(x, axis=axis), u.units) + 1j * np.diff(y, axis=axis) for axis in (1, 0))
+    apart = x_gap(their_x - x, u.units) + 1j * (their_y - y)
+    columns, rows = _in_steps(apart[:-1, :-1], along[:-1], down[:, :-1])
     if not np.allclose(np.abs([columns, rows]), 0.5, atol=0.2):
         return None
-    if u.x.ndim == 1:
+    if not u.curvilinear:
         centres = replace(u, x=v.x, geographic=None if u.shape[1] != v.shape[1] else u.geographic)
     else:
         steps = np.hstack([along[:, :1], along] if columns < 0 else [along, along[:, -1:]]) * np.sign(columns) / 2
         centres = replace(u, x=x + steps.real, y=y + steps.imag)
     return centres, Faces(u.shape[1], -int(columns < 0)), Faces(v.shape[0], -int(rows > 0))
+
+
+def _in_steps(apart: Arrows, along: Arrows, down: Arrows) -> tuple[float, float]:
+    """The typical solution of apart = columns * along + rows * down, by Cramer's rule."""
+
+    def cross(one: Arrows, other: Arrows) -> Values:
+        return (one * other.conj()).imag
+
+    with np.errstate(all="ignore"):
+        columns, rows = cross(apart, down) / cross(along, down), cross(apart, along) / cross(down, along)
+        return float(np.nanmedian(columns)), float(np.nanmedian(rows))

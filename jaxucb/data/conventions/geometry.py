@@ -14,6 +14,21 @@ def wrapped(degrees: Points) -> Points:
     return np.where(np.abs(degrees) > 180, (degrees + 180) % 360 - 180, degrees)
 
 
+def turned_towards(middle: float, lon: Points) -> Points:
+    """Longitudes moved by whole turns, to within half a turn of `middle`."""
+    return (lon - middle + 180) % 360 + middle - 180
+
+
+def x_gap(difference: Points, units: str | None) -> Points:
+    """A difference of x, the short way round if it is one of longitudes."""
+    return wrapped(difference) if units == "degrees" else difference
+
+
+def unit_size(units: str | None) -> int:
+    """The metres in a layout's unit, or 1 if that is no length."""
+    return 1000 if units == "km" else 1
+
+
 def on_sphere(lon: Points, lat: Points) -> Vectors:
     lon, lat = np.radians(lon), np.radians(lat)
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
@@ -24,11 +39,16 @@ def from_sphere(points: Vectors) -> tuple[Points, Points]:
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
+def as_vectors(x: Points, y: Points, degrees: bool) -> Vectors:
+    """Points among which distances and means know no seam."""
+    return on_sphere(x, y) if degrees else np.stack([x, y], axis=-1)
+
+
 def locate(x: Plane, y: Plane, at_x: Points, at_y: Points, degrees: bool) -> Float[np.ndarray, "2 *grid"]:
     """The fractional row and column of each place in a curvilinear grid. NaN over half a cell outside it."""
     from scipy.spatial import KDTree
 
-    points, wanted = (on_sphere(*pair) if degrees else np.stack(pair, axis=-1) for pair in ((x, y), (at_x, at_y)))
+    points, wanted = as_vectors(x, y, degrees), as_vectors(at_x, at_y, degrees)
     distance, nearest = KDTree(points.reshape(x.size, -1)).query(wanted)
     index, last = np.stack(np.divmod(nearest, x.shape[1]), axis=-1), np.subtract(x.shape, 1)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Float
 
-from jaxucb.data.conventions.geometry import from_sphere, on_sphere, wrapped
+from jaxucb.data.conventions.geometry import as_vectors, from_sphere, wrapped
 from jaxucb.data.conventions.values import Plane
 from jaxucb.errors import InputError
 
@@ -18,7 +18,7 @@ def filled(x: Plane, y: Plane, degrees: bool, notes: list[str]) -> tuple[Plane, 
             holes |= marked
     if not holes.any():
         return x, y
-    points = on_sphere(x, y) if degrees else np.stack([x, y], axis=-1)
+    points = as_vectors(x, y, degrees)
     points[holes] = np.nan
     for outward in (False, True):  # between known points first, since that is the more exact
         for line in (*points, *points.swapaxes(0, 1)):

@@ -67,7 +67,7 @@ def _kind(text: str) -> str | None:
 def require_grid(series: Series, label: str, mask: bool, resampled: bool) -> None:
     """The corners of a polygon, listed in a table, also span a grid, on which most points have no row."""
     piece, layout = series.first, series.first.layout
-    if not (piece.plain and layout.x.ndim == 1 and layout.units != "cells" and (mask or resampled)):
+    if not piece.plain or layout.curvilinear or layout.units == "cells" or not (mask or resampled):
         return
     values = series.read(0)
     given = np.isfinite(values)

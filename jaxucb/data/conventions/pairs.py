@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxucb.data.names import COMPONENTS, PREFERRED
 from jaxucb.errors import InputError
@@ -54,8 +54,15 @@ _ALONG_GRID = re.compile(
 )
 
 
-def _texts(name: str, attributes: Attributes) -> tuple[str, str]:
-    return str(attributes.get("standard_name", "")).strip().lower(), name.lower()
+class Names(NamedTuple):
+    """A variable's two names, in lower case."""
+
+    standard: str
+    own: str
+
+
+def _names(name: str, attributes: Attributes) -> Names:
+    return Names(str(attributes.get("standard_name", "")).strip().lower(), name.lower())
 
 
 def _partners(text: str, patterns: Sequence[tuple[str, str]] = (*_RARER, *_LOOSE)) -> set[str]:
@@ -64,7 +71,7 @@ def _partners(text: str, patterns: Sequence[tuple[str, str]] = (*_RARER, *_LOOSE
 
 def may_be_velocity(name: str, attributes: Attributes) -> bool:
     """Whether it is a component, a speed or a direction, by its names alone."""
-    for text in _texts(name, attributes):
+    for text in _names(name, attributes):
         guesses = {
             text.replace("north", "east"),
             text.replace("meridional", "zonal"),
@@ -80,33 +87,37 @@ def may_be_velocity(name: str, attributes: Attributes) -> bool:
 
 def find_pairs(of_u: Variables, of_v: Variables) -> list[tuple[str, str]]:
     """The likeliest pairs. Standard names count before usual ones, but a wind must not hide a current that has none."""
-    pairs = {(u, v): (_texts(u, of_u[u]), _texts(v, of_v[v])) for u, v in itertools.product(of_u, of_v)}
-    rarer, loose = (
-        [pair for pair, (u, v) in pairs.items() if v[0] in _partners(u[0], table) or v[1] in _partners(u[1], table)]
-        for table in (_RARER, _LOOSE)
-    )
-    standard = [pair for pair, (u, v) in pairs.items() if _STANDARD.get(u[0]) == v[0]]
+    pairs = {(u, v): (_names(u, of_u[u]), _names(v, of_v[v])) for u, v in itertools.product(of_u, of_v)}
+
+    def matching(patterns: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
+        return [
+            pair
+            for pair, (u, v) in pairs.items()
+            if v.standard in _partners(u.standard, patterns) or v.own in _partners(u.own, patterns)
+        ]
+
+    standard = [pair for pair, (u, v) in pairs.items() if _STANDARD.get(u.standard) == v.standard]
     # Where variables share a standard name, as uo and uos do, their own names pair them.
-    named = [pair for pair in standard if pair[1].lower() in {_USUAL.get(pair[0].lower()), *_partners(pair[0].lower())}]
+    named = [(u, v) for u, v in standard if v.lower() in {_USUAL.get(u.lower()), *_partners(u.lower())}]
     standard = [pair for pair in standard if pair in named or not any(set(pair) & set(other) for other in named)]
-    if any("wind" not in pairs[pair][0][0] for pair in standard):
-        return [pair for pair in standard if f"{pair[0]}s" in of_u] or standard
-    usual = [pair for pair, (u, v) in pairs.items() if pair in standard or _USUAL.get(u[1]) == v[1]]
+    if any("wind" not in _names(u, of_u[u]).standard for u, _ in standard):
+        return [(u, v) for u, v in standard if f"{u}s" in of_u] or standard  # uo has the surface of uos, and more
+    usual = [pair for pair, (u, v) in pairs.items() if pair in standard or _USUAL.get(u.own) == v.own]
     polar = [
         pair for pair, (u, v) in pairs.items() if any(map(_SPEED.fullmatch, u)) and any(map(_DIRECTION.fullmatch, v))
     ]
-    preferred = [pair for pair in usual if of_u[pair[0]].get(PREFERRED)]
+    preferred = [(u, v) for u, v in usual if of_u[u].get(PREFERRED)]
     if usual == standard:  # all are winds
-        preferred += [pair for pair in usual if of_u[pair[0]].get("GRIB_shortName") == "10u"]
-    return preferred or usual or rarer or polar or loose
+        preferred += [(u, v) for u, v in usual if of_u[u].get("GRIB_shortName") == "10u"]
+    return preferred or usual or matching(_RARER) or polar or matching(_LOOSE)
 
 
 def direction_sense(speed: str, name: str, attributes: Attributes) -> int | None:
     """1 for the direction that a flow goes to, -1 for the one that it comes from, and None for no direction at all."""
-    texts = _texts(name, attributes)
+    texts = _names(name, attributes)
     if not any(map(_DIRECTION.fullmatch, texts)) and not str(attributes.get("units", "")).lower().startswith("deg"):
         return None
-    for text in (texts[0], texts[1], str(attributes.get("long_name", "")).lower()):
+    for text in (*texts, str(attributes.get("long_name", "")).lower()):
         words = set(re.findall(r"[a-z]+", re.sub(r"(from|to) (true |magnetic )?north", "", text)))
         if ("from" in words) != bool(words & {"to", "toward", "towards"}):
             return -1 if "from" in words else 1

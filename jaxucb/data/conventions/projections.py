@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxucb.data.conventions.axes import Layout, Points
+from jaxucb.data.conventions.geometry import unit_size
 from jaxucb.data.conventions.holes import filled
 from jaxucb.errors import InputError
 
@@ -21,7 +22,7 @@ _DEFINITIONS = ("proj4", "proj4_string", "proj4text", "proj4_params", "epsg_code
 
 def completed(layout: Layout, notes: list[str]) -> Layout:
     """With the holes in its coordinates filled, and its projection ready for use."""
-    if layout.x.ndim == 2:
+    if layout.curvilinear:
         x, y = filled(layout.x, layout.y, layout.units == "degrees", notes)
         layout = replace(layout, x=x, y=y)
     if layout.geographic:
@@ -44,7 +45,7 @@ def systems(mapping: dict[str, Any], units: str | None, keys: Iterable[str] = _D
 
     mapping = dict(mapping)
     for name in {"false_easting", "false_northing"} & mapping.keys():  # CF gives them in the coordinates' unit
-        mapping[name] = float(mapping[name]) * (1000 if units == "km" else 1)
+        mapping[name] = float(mapping[name]) * unit_size(units)
     for definition in (None, *(mapping[name] for name in keys if name in mapping)):
         try:
             with warnings.catch_warnings():
@@ -57,7 +58,7 @@ def systems(mapping: dict[str, Any], units: str | None, keys: Iterable[str] = _D
 
 def conversion(transformer: "pyproj.Transformer", crs: "pyproj.CRS", units: str | None) -> ToDegrees:
     """The transformer, for coordinates in the layout's `units`."""
-    scale = (1000 if units == "km" else 1) / crs.axis_info[0].unit_conversion_factor if crs.is_projected else 1
+    scale = unit_size(units) / crs.axis_info[0].unit_conversion_factor if crs.is_projected else 1
 
     def to_degrees(x: Points, y: Points) -> tuple[Points, Points]:
         lon, lat = transformer.transform(x * scale, y * scale)

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from jaxucb.data.conventions.axes import Layout, find_layout, mesh_error
-from jaxucb.data.conventions.clocks import Clock, find_time, is_reference_time, read_clock
+from jaxucb.data.conventions.clocks import Clock, Times, find_time, is_reference_time, read_clock
 from jaxucb.data.conventions.files import Files
 from jaxucb.data.conventions.levels import AbsentError, Choice, pick_level, selected
 from jaxucb.data.conventions.values import Indices, Plane, read_field
@@ -131,26 +131,44 @@ def _describe(path: Path, dataset: xr.Dataset, array: xr.DataArray, choice: Choi
     dataset = dataset.isel(where)
     array = dataset[array.name]
     time = find_time(dataset, array, (layout.rows, layout.columns))
-    along, clock = time.dims[0] if time is not None and time.ndim else None, None
-    if time is not None and (time.size > 1 or time.name in dataset.variables):
-        # The date of a lone frame is welcome, but not needed.
-        with contextlib.suppress(*(InputError,) * (time.size == 1)):
-            clock = read_clock(time, numbered=time.name in dataset.variables)
-    elif stamp := dataset.attrs.get("time_coverage_start"):
-        with contextlib.suppress(InputError):
-            clock = read_clock(xr.DataArray(str(stamp), name="time"))
+    along = time.dims[0] if time is not None and time.ndim else None
+    clock = _clock_of(dataset, time)
     level, note = pick_level(dataset, array, {layout.rows, layout.columns, along}, choice)
+    return Piece(
+        path=path,
+        name=str(array.name),
+        attributes=dict(array.attrs),
+        layout=layout,
+        where=where | level,
+        level=note,
+        along=along,
+        clock=clock,
+        issued=_issued(dataset),
+        plain=PLAIN in dataset.attrs,
+        masks=tuple(name for name in fields(dataset) if _is_mask(name, dataset[name])),
+    )
+
+
+def _clock_of(dataset: xr.Dataset, time: xr.DataArray | None) -> Clock | None:
+    if time is not None and time.size > 1:
+        return read_clock(time, numbered=time.name in dataset.variables)
+    with contextlib.suppress(InputError):  # the date of a lone frame is welcome, but not needed
+        if time is not None and time.name in dataset.variables:
+            return read_clock(time)
+        if stamp := dataset.attrs.get("time_coverage_start"):
+            return read_clock(xr.DataArray(str(stamp), name="time"))
+    return None
+
+
+def _issued(dataset: xr.Dataset) -> float:
     runs = [dataset[name] for name, part in dataset.variables.items() if part.size == 1 and part.dtype.kind in "iuf"]
-    issued = 0.0
     with contextlib.suppress(InputError):
-        issued = next((float(read_clock(run).moments[0]) for run in runs if is_reference_time(run)), 0.0)
-    masks = tuple(name for name in fields(dataset) if "mask" in name.lower() or _is_mask(name, dataset[name]))
-    about = str(array.name), dict(array.attrs), layout, where | level, note
-    return Piece(path, *about, along, clock, issued, PLAIN in dataset.attrs, masks)
+        return next((float(read_clock(run).moments[0]) for run in runs if is_reference_time(run)), 0.0)
+    return 0.0
 
 
 def _is_mask(name: str, array: xr.DataArray) -> bool:
-    return bool(mask_meaning("", array.attrs)) or name.lower() in ("land", "lsm")
+    return "mask" in name.lower() or name.lower() in ("land", "lsm") or bool(mask_meaning("", array.attrs))
 
 
 def _joined(files: Files, pieces: list[Piece]) -> Series:
@@ -165,29 +183,28 @@ def _joined(files: Files, pieces: list[Piece]) -> Series:
         count = Clock("frame", np.arange(len(places), dtype=float), numbered=False) if len(places) > 1 else None
         count = first.clock if len(pieces) == 1 else count
         return Series(files, first, count, [[place] for place in places], notes)
-
-    scale, origin = seconds(first.clock.unit) or 1, first.clock.origin or 0
-    clocks = [piece.clock for piece in pieces if piece.clock]
-    values = np.concatenate(
-        [
-            clock.values * ((seconds(clock.unit) or 1) / scale) + ((clock.origin or 0) - origin) / scale
-            for clock in clocks
-        ]
-    )
-    order = np.argsort(values, kind="stable")
-    rounding = 1e-4 / scale if first.clock.origin is not None else 0
-    groups = np.split(order, np.flatnonzero(np.diff(values[order]) > rounding) + 1)
+    times, groups = _shared_times([piece.clock for piece in pieces if piece.clock])
     frames = []
     for group in groups:
         latest = max(places[index][0].issued for index in group)
         frames.append([places[index] for index in group if places[index][0].issued == latest])
     if sum(map(len, frames)) < len(places):
         notes.append("time: where forecasts overlap, the latest is used")
-    clock = replace(first.clock, values=values[[group[0] for group in groups]])
+    clock = replace(first.clock, values=times)
     if len(pieces) > 1 and len(gaps := np.diff(clock.values)) > 2 and gaps.max() > 1.9 * np.median(gaps):
         before, after = (clock.describe(clock.values[gaps.argmax() + side]) for side in (0, 1))
         notes.append(f"time: no file covers {before} to {after}, so that gap is interpolated")
     return Series(files, first, clock, frames, notes)
+
+
+def _shared_times(clocks: list[Clock]) -> tuple[Times, list[Indices]]:
+    """Each distinct time, as the first clock counts, and where it stands among the values of all clocks in a row."""
+    tick, origin = clocks[0].tick, clocks[0].origin or 0
+    values = np.concatenate([one.values * (one.tick / tick) + ((one.origin or 0) - origin) / tick for one in clocks])
+    order = np.argsort(values, kind="stable")
+    rounding = 1e-4 / tick if clocks[0].origin is not None else 0
+    groups = np.split(order, np.flatnonzero(np.diff(values[order]) > rounding) + 1)
+    return values[[group[0] for group in groups]], groups
 
 
 def _difference(one: Piece, other: Piece) -> str | None:

@@ -1,6 +1,8 @@
 """Which variables of some files are meant: a flow's two, or the one of a mask, a field or a truth."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 import xarray as xr
 
@@ -14,6 +16,8 @@ from jaxucb.scenario.sections import Flow
 
 _MASK_COLUMNS = ("land", "water", "sea", "mask", "is_land", "is_water")
 
+Search = Callable[[list[Path]], Catalogue]
+
 
 def find_velocities(flow: Flow, files: Files) -> tuple[Series, Series, str]:
     if bool(flow.u) != bool(flow.v):
@@ -26,24 +30,38 @@ def find_velocities(flow: Flow, files: Files) -> tuple[Series, Series, str]:
         return name == UNNAMED or may_be_velocity(name, array.attrs)
 
     choice = Choice(flow.level, flow.select, strict=True)
-    first = second = catalogue(files, expand(flow.path), wanted, choice)
+
+    def search(paths: list[Path]) -> Catalogue:
+        return catalogue(files, paths, wanted, choice)
+
+    first = second = search(expand(flow.path))
     if flow.v_path:
-        second = catalogue(files, expand(flow.v_path), wanted, choice)
+        second = search(expand(flow.v_path))
     elif isinstance(flow.path, tuple) and len(flow.path) == len(first.paths) == 2:
         only_order_tells = flow.u == flow.v if flow.u else list(first.names) == [UNNAMED]
         if only_order_tells:
-            first, second = (catalogue(files, [path], wanted, choice) for path in first.paths)
+            first, second = (search([path]) for path in first.paths)
     if flow.u:
-        if first is second and len(first.pieces) == 1 and (beside := companions(first.paths)):
-            other = catalogue(files, beside, wanted, choice)
-            if other.pieces and other.pieces.keys() != first.pieces.keys():
-                has_u = next(iter(first.pieces)).lower() == flow.u.lower()
-                first, second = (first, other) if has_u else (other, first)
-        return first.series(first.named(flow.u, "flow.u")), second.series(second.named(flow.v, "flow.v")), first.label
+        return _named(flow, first, second, search)
     if list(first.names) == list(second.names) == [UNNAMED]:
         return *_matrices(first, second), first.label
+    return _recognised(flow, first, second, search)
+
+
+def _named(flow: Flow, first: Catalogue, second: Catalogue, search: Search) -> tuple[Series, Series, str]:
+    """flow.u and flow.v. Where the files hold only one, the other may be in the files beside them."""
+    if first is second and len(first.pieces) == 1 and (beside := companions(first.paths)):
+        other = search(beside)
+        if other.pieces and other.pieces.keys() != first.pieces.keys():
+            has_u = next(iter(first.pieces)).lower() == flow.u.lower()
+            first, second = (first, other) if has_u else (other, first)
+    return first.series(first.named(flow.u, "flow.u")), second.series(second.named(flow.v, "flow.v")), first.label
+
+
+def _recognised(flow: Flow, first: Catalogue, second: Catalogue, search: Search) -> tuple[Series, Series, str]:
+    """The one pair whose names are those of a velocity, in these files or with those beside them."""
     if first is second and first.pieces and not _pairs(flow, first, first) and (beside := companions(first.paths)):
-        second = catalogue(files, beside, wanted, choice)
+        second = search(beside)
     for one, other in ((first, second), (second, first)):
         found = _pairs(flow, one, other)
         if len(found) > 1:

@@ -79,7 +79,7 @@ class Velocities:
 
     def require_directions(self, askew: bool) -> None:
         """`askew` is whether the axes of the grid, where it is used, point elsewhere than east and north."""
-        turned, name = self.layout.x.ndim == 2 or self.layout.projected, self.u.first.name
+        turned, name = self.layout.curvilinear or self.layout.projected, self.u.first.name
         projection = str(self.layout.mapping.get("grid_mapping_name", "")).lower()
         if turned and self.components is None and askew:
             raise InputError(

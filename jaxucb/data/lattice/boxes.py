@@ -27,7 +27,7 @@ def find_window(layout: Layout, bbox: Box | str, notes: list[str], fit: Fit) -> 
     degrees = layout.units == "degrees"
     if isinstance(bbox, str):
         window = whole_window(layout)
-        if degrees and layout.x.ndim == 1 and np.abs(layout.y).max() > 89 and np.abs(layout.y).min() < _POLAR - 10:
+        if degrees and not layout.curvilinear and np.abs(layout.y).max() > 89 and np.abs(layout.y).min() < _POLAR - 10:
             window = replace(window, rows=window.rows.cut(-_POLAR, _POLAR))
             notes.append(f"window: latitudes beyond {_POLAR} degrees are left out (flow.bbox)")
     else:
@@ -44,7 +44,7 @@ def find_window(layout: Layout, bbox: Box | str, notes: list[str], fit: Fit) -> 
 
 
 def box_window(layout: Layout, box: Box, notes: list[str]) -> Window:
-    return _straight_box(layout, box, notes) if layout.x.ndim == 1 else _round_box(layout, box)
+    return _round_box(layout, box) if layout.curvilinear else _straight_box(layout, box, notes)
 
 
 def require_on_earth(box: Box) -> None:

@@ -1,6 +1,6 @@
 """A flow file on the lattice, in cells per step."""
 
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 from jaxtyping import Float
@@ -34,14 +34,7 @@ def load_currents(
         moving[np.hypot(*velocity) > 0], known[np.isfinite(velocity[0])] = True, True
         return np.stack([window.resample(part, shape) for part in np.einsum("rcij,jrc->irc", conversion, velocity)])
 
-    step_seconds = flow.step_seconds
-    if step_seconds == "auto" and source.factors:
-        longest = min(one.longest_step(steps) for one in (timeline, truth) if one)
-        step_seconds = min(_brisk_step(rates(timeline.first)), longest if flow.after_end == "error" else np.inf)
-    elif step_seconds == "auto":
-        if not (timeline.steady or timeline.in_steps):
-            raise InputError(f"{source.label} is in cells per step with real times. Set flow.step_seconds.")
-        step_seconds = 1.0
+    step_seconds = _step_seconds(scenario, source, timeline, truth, rates)
     timeline = timeline.needed(steps, step_seconds, flow.after_end)
     require_room(len(timeline.frames), shape)
     frames = np.array([rates(frame) for frame in timeline.frames]) * (step_seconds if source.factors else 1)
@@ -65,10 +58,34 @@ def load_currents(
         zeros = f"zeros: {still:.0%} of the points never move, and count as still water."
         notes.append(f"{zeros} If they are land, {source.mask_advice()}")
     u, v = np.nan_to_num(frames).swapaxes(0, 1)
-    currents = Currents(timeline.offsets, u, v, flow.after_end == "loop" and not timeline.steady)
-    seconds, degrees = step_seconds if source.factors else None, window.geographic(shape)
-    site = Site(water, x, y, units, currents, None, seconds, tuple(notes))
-    return replace(site, cell_metres=sizes, start=timeline.start, geographic=degrees), window
+    site = Site(
+        water,
+        x,
+        y,
+        units,
+        currents=Currents(timeline.offsets, u, v, loops=flow.after_end == "loop" and not timeline.steady),
+        step_seconds=step_seconds if source.factors else None,
+        notes=tuple(notes),
+        cell_metres=sizes,
+        start=timeline.start,
+        geographic=window.geographic(shape),
+    )
+    return site, window
+
+
+def _step_seconds(
+    scenario: Scenario, source: Velocities, timeline: Timeline, truth: Timeline | None, rates: Callable[[int], Velocity]
+) -> float:
+    """By default a brisk step, but one with which the files last the run. It is 1 where seconds play no part."""
+    flow = scenario.flow
+    if flow.step_seconds != "auto":
+        return flow.step_seconds
+    if source.factors:
+        longest = min(one.longest_step(scenario.run.steps) for one in (timeline, truth) if one)
+        return min(_brisk_step(rates(timeline.first)), longest if flow.after_end == "error" else np.inf)
+    if not (timeline.steady or timeline.in_steps):
+        raise InputError(f"{source.label} is in cells per step with real times. Set flow.step_seconds.")
+    return 1.0
 
 
 def _shape(scenario: Scenario, source: Velocities, window: Window) -> tuple[int, int]:

@@ -7,13 +7,12 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxucb.data.conventions.axes import Layout
-from jaxucb.data.conventions.geometry import locate, wrapped
+from jaxucb.data.conventions.geometry import locate, turned_towards, unit_size, x_gap
 from jaxucb.data.conventions.series import Series
 from jaxucb.data.conventions.values import Indices, Plane
 from jaxucb.data.lattice.window import Axis, Window, extent, whole_window
 from jaxucb.errors import InputError
 
-_METRES = {"m": 1, "km": 1000}
 Shape = tuple[int, int]
 
 
@@ -34,7 +33,7 @@ class Layer:
 
     def window(self) -> Window:
         """All of it, with both coordinates rising where there are any."""
-        if self.layout.x.ndim == 1 and min(self.layout.shape) > 1:
+        if not self.layout.curvilinear and min(self.layout.shape) > 1:
             return whole_window(self.layout)
         return Window(self.layout, *(Axis(np.arange(size), np.arange(float(size))) for size in self.layout.shape))
 
@@ -61,25 +60,22 @@ class Layer:
         return self.series.read(frame, placement.rows, placement.columns)
 
     def _by_coordinates(self, shape: Shape, guide: Window) -> Placement | None:
+        """None where the coordinates tell no more than the shapes do."""
         layout, theirs = self.layout, guide.layout
         if "cells" in (layout.units, theirs.units) or min(layout.shape) < 2:
             return None
         units, (x, y) = layout.units or theirs.units, guide.lattice(shape)
-        if layout.x.ndim == 2 and (layout.units is None or _coincide(layout, x, y) or _overlies(layout, theirs)):
+        if layout.curvilinear and (layout.units is None or _coincide(layout, x, y) or _overlies(layout, theirs)):
             return None
-        lon_lat = [one.units == "degrees" and not one.projected for one in (layout, theirs)]
-        alike = not (layout.mapping and theirs.mapping) or str(layout.mapping) == str(theirs.mapping)
-        if (units == "degrees") == (theirs.units == "degrees") and (
-            layout.units is None or layout.same_points(theirs) or (alike and lon_lat[0] == lon_lat[1])
-        ):
-            scale = _METRES.get(theirs.units or units or "", 1) / _METRES.get(units or "", 1)
+        if _share_coordinates(layout, theirs):
+            scale = unit_size(theirs.units or units) / unit_size(units)
             return self._at(x * scale, y * scale, units == "degrees")
         if (places := guide.geographic(shape)) is not None:
-            if lon_lat[0]:
+            if _is_lon_lat(layout):
                 return self._at(*places, True)
             if (own := self.window().degrees()) is not None:
                 return self._located(self.window(), locate(*own, *places, degrees=True))
-        if layout.x.ndim == 2 and layout.shape in (theirs.shape, shape):
+        if layout.curvilinear and layout.shape in (theirs.shape, shape):
             return None
         raise InputError(
             f"{self.label} has coordinates in {units}, and the flow file in {theirs.units}, with no projection that "
@@ -88,11 +84,10 @@ class Layer:
 
     def _at(self, x: Plane, y: Plane, degrees: bool) -> Placement:
         window = self.window()
-        if self.layout.x.ndim == 2:
+        if self.layout.curvilinear:
             return self._located(window, locate(self.layout.x, self.layout.y, x, y, degrees))
         if degrees:
-            middle = np.mean(window.columns.ends)
-            x = (x - middle + 180) % 360 + middle - 180
+            x = turned_towards(float(np.mean(window.columns.ends)), x)
         inside = np.ones(x.shape, bool)
         for wanted, axis in ((x, window.columns.parameter), (y, window.rows.parameter)):
             inside &= (wanted >= 1.5 * axis[0] - 0.5 * axis[1]) & (wanted <= 1.5 * axis[-1] - 0.5 * axis[-2])
@@ -116,13 +111,27 @@ class Layer:
         return Placement(window.rows.indices, window.columns.indices, apply)
 
 
+def _is_lon_lat(layout: Layout) -> bool:
+    """A rotated pole's degrees are not."""
+    return layout.units == "degrees" and not layout.projected
+
+
+def _share_coordinates(layout: Layout, other: Layout) -> bool:
+    """Whether an x and y mean the same place on both, but for a unit of length. One without a unit follows `other`."""
+    if layout.units is None:
+        return True
+    if (layout.units == "degrees") != (other.units == "degrees"):
+        return False
+    alike = not (layout.mapping and other.mapping) or str(layout.mapping) == str(other.mapping)
+    return layout.same_points(other) or (alike and _is_lon_lat(layout) == _is_lon_lat(other))
+
+
 def _coincide(layout: Layout, x: Plane, y: Plane) -> bool:
     """Whether a curvilinear grid's points are those, to well within a cell."""
     if layout.x.shape != x.shape:
         return False
-    gap = wrapped if layout.units == "degrees" else np.asarray
-    spacing = np.median(np.hypot(gap(np.diff(layout.x)), np.diff(layout.y)))
-    return bool(np.nanmedian(np.hypot(gap(layout.x - x), layout.y - y)) < spacing / 4)
+    spacing = np.median(np.hypot(x_gap(np.diff(layout.x), layout.units), np.diff(layout.y)))
+    return bool(np.nanmedian(np.hypot(x_gap(layout.x - x, layout.units), layout.y - y)) < spacing / 4)
 
 
 def _overlies(layout: Layout, other: Layout) -> bool:
@@ -130,7 +139,7 @@ def _overlies(layout: Layout, other: Layout) -> bool:
         return False
     if other.geographic and layout.units == "degrees":
         return _coincide(layout, *other.geographic)
-    return _coincide(layout, *((other.x, other.y) if other.x.ndim == 2 else np.meshgrid(other.x, other.y)))
+    return _coincide(layout, *other.planes)
 
 
 def spanning(layout: Layout, shape: Shape) -> Window:

@@ -18,26 +18,31 @@ from jaxucb.world.site import Recording, Site
 
 def truth_timeline(truth: Layer, flow: Flow, theirs: Clock | None = None, date: str | None = None) -> Timeline:
     """It starts when the flow does. `theirs` is the clock of a flow that changes, and `date` its start."""
-    clock, units, start = truth.series.clock, str(flow.time_units), flow.start
-    if clock is None:
-        return read_timeline(None, start, units)
-    if theirs and clock.unit != theirs.unit and (clock.unit == "steps" or seconds(clock.unit)):
-        units = "auto"  # flow.time_units speaks of the flow's axis
-    if not clock.numbered:
-        if theirs and theirs.numbered:
-            units, start = "auto", ""
-        if units == "auto" and (truth.series.first.plain or truth.series.first.along):
-            units = "steps"
-    if clock.origin is not None and theirs:
-        start = date or ""
-    elif clock.origin is None and (isinstance(start, str) or (theirs and theirs.origin is not None)):
-        start = ""  # a truth without dates begins with the run
-    if theirs and clock.numbered and clock.origin is None and theirs.origin is None:
-        scales = seconds(theirs.unit), seconds(clock.unit)
-        value = theirs.values[0] if isinstance(flow.start, str) else flow.start
-        if theirs.numbered and (all(scales) or clock.unit == theirs.unit):  # both count on one axis
-            start = float(value) * (scales[0] or 1) / (scales[1] or 1)
+    if (clock := truth.series.clock) is None:
+        return read_timeline(None, flow.start, flow.time_units)
+    start, units = _start(clock, flow.start, theirs, date), _time_units(truth, clock, flow.time_units, theirs)
     return read_timeline(clock, start, units, f"the truth in {truth.label}")
+
+
+def _time_units(truth: Layer, clock: Clock, units: str, theirs: Clock | None) -> str:
+    """flow.time_units speaks of the flow's axis, so it holds only for a truth whose axis is like that one."""
+    if theirs:
+        has_its_own = clock.unit != theirs.unit and (clock.unit == "steps" or seconds(clock.unit))
+        if has_its_own or (theirs.numbered and not clock.numbered):
+            units = "auto"
+    counts_frames = not clock.numbered and (truth.series.first.plain or truth.series.first.along)
+    return "steps" if units == "auto" and counts_frames else units
+
+
+def _start(clock: Clock, start: float | str, theirs: Clock | None, date: str | None) -> float | str:
+    """flow.start on the truth's clock. A truth that cannot be related to it begins with the run, which is ""."""
+    if clock.origin is not None:
+        return (date or "") if theirs else start
+    if theirs and (theirs.origin is not None or (theirs.numbered and not clock.numbered)):
+        return ""
+    if theirs and theirs.numbered and (clock.unit == theirs.unit or (seconds(clock.unit) and seconds(theirs.unit))):
+        return float(theirs.values[0] if isinstance(start, str) else start) * theirs.tick / clock.tick
+    return "" if isinstance(start, str) else start
 
 
 def with_truth(scenario: Scenario, site: Site, truth: Layer, timeline: Timeline, guide: Window | None) -> Site:

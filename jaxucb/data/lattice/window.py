@@ -12,7 +12,7 @@ from jaxtyping import Float, Int
 from scipy.ndimage import map_coordinates
 
 from jaxucb.data.conventions.axes import Layout
-from jaxucb.data.conventions.geometry import EARTH_RADIUS, from_sphere, on_sphere, wrapped
+from jaxucb.data.conventions.geometry import EARTH_RADIUS, from_sphere, on_sphere, turned_towards, unit_size, wrapped
 from jaxucb.data.conventions.values import Plane
 
 _DEFAULT_CELLS = 2500
@@ -95,13 +95,12 @@ class Window:
         return plane[np.ix_(self.rows.indices, self.columns.indices)]
 
     def coordinates(self) -> tuple[Plane, Plane]:
-        if self.layout.x.ndim == 1:
+        if not self.layout.curvilinear:
             x, y = np.meshgrid(self.columns.parameter, self.rows.parameter)
             return x, y
         x, y = self.crop(self.layout.x), self.crop(self.layout.y)
         if self.layout.units == "degrees":
-            middle = np.nan_to_num(x[len(x) // 2, x.shape[1] // 2])
-            x = (x - middle + 180) % 360 + middle - 180
+            x = turned_towards(np.nan_to_num(x[len(x) // 2, x.shape[1] // 2]), x)
         return x, y
 
     def degrees(self) -> tuple[Plane, Plane] | None:
@@ -121,7 +120,7 @@ class Window:
     def geographic(self, shape: tuple[int, int]) -> tuple[Plane, Plane] | None:
         """The cells' centres in true longitude, from -180 to 180, and latitude."""
         layout = self.layout
-        if layout.to_degrees or (layout.units == "degrees" and layout.x.ndim == 1):
+        if layout.to_degrees or (layout.units == "degrees" and not layout.curvilinear):
             lon, lat = layout.to_degrees(*self.lattice(shape)) if layout.to_degrees else self.lattice(shape)
             return wrapped(lon), lat
         if (degrees := self.degrees()) is None:
@@ -147,7 +146,7 @@ class Window:
             east = np.stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)], axis=-1)
             points, frame = EARTH_RADIUS * up, np.stack([east, np.cross(up, east)], axis=-2)
         else:
-            points, frame = np.stack(self.coordinates(), axis=-1) * (1000 if layout.units == "km" else 1), np.eye(2)
+            points, frame = np.stack(self.coordinates(), axis=-1) * unit_size(layout.units), np.eye(2)
         down, across = np.gradient(points, self.rows.parameter, self.columns.parameter, axis=(0, 1))
         return frame @ np.stack([across, down], axis=-1)
 
@@ -192,7 +191,7 @@ def _by_distance(window: Window) -> Window:
 
 
 def whole_window(layout: Layout) -> Window:
-    if layout.x.ndim == 1:
+    if not layout.curvilinear:
         columns = longitude_axis(layout.x) if layout.units == "degrees" else sorted_axis(layout.x)
         return Window(layout, sorted_axis(layout.y), columns)
     return between(layout, (0, layout.shape[0] - 1), (0, layout.shape[1] - 1))

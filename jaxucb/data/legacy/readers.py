@@ -34,7 +34,7 @@ class Version2(Reader):
 
     def box_window(self, layout: Layout, box: Box, notes: list[str]) -> Window:
         """A box over the seam of a curvilinear grid went round the Earth."""
-        return enclosing(layout, places_of(layout, box)) if layout.x.ndim == 2 else box_window(layout, box, notes)
+        return enclosing(layout, places_of(layout, box)) if layout.curvilinear else box_window(layout, box, notes)
 
     def require_grid(self, layer: Layer, shape: tuple[int, int], mask: bool) -> None:
         """Any few points were a grid."""
@@ -60,7 +60,7 @@ class Version1(Version2):
 
     def box_window(self, layout: Layout, box: Box, notes: list[str]) -> Window:
         """A box shrank to the grid points inside it."""
-        if layout.x.ndim == 2:
+        if layout.curvilinear:
             return between(layout, *index_spans(points_within(layout, box)))
         (west, south, east, north), whole = box, whole_window(layout)
         turns = layout.units == "degrees" and len(whole.columns.indices) > 1
