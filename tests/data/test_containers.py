@@ -11,6 +11,7 @@ import jaxucb
 from jaxucb.data.inspection import inspect_flow
 from jaxucb.data.sites import load_site
 from tests.data.drifting import assert_drifts
+from tests.data.models import needs_grib
 from tests.helpers import ocean, on_file
 
 POINTS = [(i, j) for i in range(-4, 5) for j in range(-4, 5)]
@@ -89,7 +90,7 @@ def test_a_zarr_store_is_read(tmp_path):
     assert_drifts(tmp_path / "f.zarr")
 
 
-@pytest.mark.skipif(importlib.util.find_spec("cfgrib") is None, reason="needs the grib extra")
+@needs_grib
 def test_grib_files_are_read(tmp_path):
     import eccodes
 

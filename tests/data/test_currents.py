@@ -4,13 +4,13 @@ import json
 
 import numpy as np
 import pytest
-import xarray as xr
 
 import jaxucb
 from jaxucb.data.inspection import inspect_flow
 from jaxucb.data.sites import load_site
 from tests import reference
 from tests.data.drifting import DAY, EAST, NORTH, rotated, travelled
+from tests.data.models import stacked
 from tests.helpers import SMALL, assert_same_run, ocean, on_file
 
 
@@ -28,8 +28,7 @@ def projected(units, size, x="x", y="y"):
 
 
 def layered(name, levels, surface, **attributes):
-    parts = [ocean() if index == surface else ocean(-1, -1) for index in range(len(levels))]
-    return xr.concat(parts, xr.DataArray(levels, dims=name, name=name, attrs=attributes)).transpose("time", ...)
+    return stacked(name, levels, surface, **attributes).transpose("time", ...)
 
 
 def with_decoys():

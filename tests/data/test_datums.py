@@ -6,7 +6,7 @@ import jaxucb
 from jaxucb.data.lattice.places import find_place
 from jaxucb.data.sites import load_site
 from tests.data.drifting import assert_drifts, rotated, saved
-from tests.data.test_models import mapped, marked
+from tests.data.models import mapped, marked
 from tests.helpers import ocean, on_file
 
 SYSTEMS = {"British": (27700, (-1, 53)), "in grads from Paris": (27572, (3, 47)), "northing first": (31467, (9, 50))}

@@ -7,7 +7,7 @@ import xarray as xr
 import jaxucb
 from jaxucb.data.sites import load_site
 from tests.data.drifting import along_grid, assert_drifts, rotated, saved, turned_points
-from tests.data.test_models import KINDS, SPEED, marked, wrf
+from tests.data.models import KINDS, SPEED, marked, wrf
 from tests.helpers import ocean, on_file
 
 ROWS = ("lat", "rlat", "y", "j", "south_north", "eta_", "lat_v")

@@ -1,7 +1,5 @@
 """Finding the velocities among other variables, files and levels."""
 
-import importlib.util
-
 import numpy as np
 import pytest
 
@@ -9,10 +7,8 @@ import jaxucb
 from jaxucb.data.inspection import inspect_flow
 from jaxucb.data.sites import load_site
 from tests.data.drifting import assert_drifts, saved
-from tests.data.test_models import stacked
+from tests.data.models import needs_grib, stacked
 from tests.helpers import ocean, on_file
-
-needs_grib = pytest.mark.skipif(importlib.util.find_spec("cfgrib") is None, reason="needs the grib extra")
 
 
 def mean(path, **flow):
