@@ -46,8 +46,8 @@ def read_text(path: str | Path, max_bytes: int, *, fallback: str | None = None, 
     """The file's text with Unix line ends.
 
     `fallback` is the code page to assume for bytes that are not Unicode. Give one only where a wrong
-    guess cannot change a result. A `torn` file may hold the zeros that a loss of power leaves. They spoil the
-    line that they cut.
+    guess cannot change a result. A `torn` file may hold the zeros, or the part of a character, that a loss of
+    power leaves. They spoil the line that they cut.
     """
     data = existing_file(path, max_bytes).read_bytes()
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
@@ -59,9 +59,17 @@ def read_text(path: str | Path, max_bytes: int, *, fallback: str | None = None, 
         if fallback is None:
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(f"{path}, line {line}: not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
-        text = data.decode(fallback, errors="replace")
+        text = data.decode(encoding, errors="replace")
+        marked = encoding != "utf-8-sig" or data.startswith(codecs.BOM_UTF8)
+        if not (torn and (marked or _is_mostly_whole(text))):
+            text = data.decode(fallback, errors="replace")
     if torn:
         text = re.sub(r"\0+", "\ufffd", re.sub(r"(?<=[\r\n])\0+", "", text))
     if "\0" in text:
         raise InputError(f"{path} is not a text file.")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _is_mostly_whole(text: str) -> bool:
+    """Whether at least half of its characters beyond ASCII could be decoded. Those of a code page hardly ever can."""
+    return len(re.findall(r"[^\0-\x7f\ufffd]", text)) >= text.count("\ufffd")

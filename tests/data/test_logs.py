@@ -132,6 +132,18 @@ def test_the_zeros_that_a_loss_of_power_leaves_spoil_only_the_line_that_they_cut
     assert log.aside == ((4, "the value is not a number"),)
 
 
+@pytest.mark.parametrize("rest", [b"", bytes(9)])
+@pytest.mark.parametrize(
+    ("encoding", "west"), [("utf-8", "°"), ("utf-8-sig", "°"), ("utf-8-sig", ""), ("utf-16", ""), ("cp1252", "°")]
+)
+def test_a_cut_within_a_character_spoils_only_its_line(coast, encoding, west, rest, tmp_path):
+    rows = [row.replace(",-124,", f",-124{west},") for row in (HEADER, FIRST, SECOND, "2024-01-01 10:00,-125°")]
+    (tmp_path / "log.csv").write_bytes("\n".join(rows).encode(encoding)[:-1] + rest)
+    log = read_log(tmp_path / "log.csv", load_site(coast))
+    assert_expected(log)
+    assert log.aside == ((4, "the line is cut short"),)
+
+
 def test_a_remark_may_run_over_lines_but_swallows_no_row(read):
     assert_expected(read(f"{HEADER},remark", f'{FIRST},"calm,', 'some weed"', SECOND))
     assert_expected(read(f"{HEADER},remark", f'{FIRST},"calm', f'{SECOND},a 2" hose'))
