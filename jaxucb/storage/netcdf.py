@@ -14,6 +14,14 @@ from xarray.backends import NetCDF4DataStore
 
 
 def open_netcdf(path: Path, **how: Any) -> xr.Dataset:
+    """Damage raises OSError, wherever in the file it lies."""
+    try:
+        return _open(path, how)
+    except (AttributeError, RuntimeError) as error:  # how netCDF4 reports it in attributes, and in variables
+        raise OSError(str(error)) from None
+
+
+def _open(path: Path, how: dict[str, Any]) -> xr.Dataset:
     try:
         return xr.open_dataset(path, engine="netcdf4", **how)
     except OSError:

@@ -148,6 +148,14 @@ def test_a_truncated_file_is_noticed(form, kept, tmp_path, cli):
     assert "truncated" in output
 
 
+def test_damage_among_the_attributes_is_noticed(tmp_path):
+    """Beyond eight, HDF5 keeps them apart from the header, and checks them only when they are read."""
+    ocean().assign_attrs({f"remark{number}": "calm" for number in range(12)}).to_netcdf(path := tmp_path / "f.nc")
+    path.write_bytes(path.read_bytes().replace(b"remark", bytes(6)))
+    with pytest.raises(jaxucb.InputError, match="damaged NetCDF file"):
+        load_site(on_file(path))
+
+
 @pytest.mark.parametrize(
     ("make", "keys", "message"),
     [

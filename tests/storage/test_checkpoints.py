@@ -95,8 +95,11 @@ def test_a_finished_job_is_not_run_again_unless_it_is_damaged(tmp_path, monkeypa
         patch.setattr(job, "execute", None)
         assert jaxucb.run(small(), out=tmp_path, progress=True).identical(first)
     assert "already holds this job" in capsys.readouterr().err
-    (tmp_path / "results.nc").write_bytes((tmp_path / "results.nc").read_bytes()[:5000])
-    assert_same_run(jaxucb.run(small(), out=tmp_path), first)
+    for damage in (lambda data: data[:5000], lambda data: data.replace(b"jaxucb_version", bytes(14))):
+        (tmp_path / "results.nc").write_bytes(damage((tmp_path / "results.nc").read_bytes()))
+        with pytest.raises(jaxucb.InputError, match="damaged"):
+            jaxucb.load_results(tmp_path)
+        assert_same_run(jaxucb.run(small(), out=tmp_path), first)
 
 
 def test_a_full_disk_loses_only_the_chunk_being_written(tmp_path, monkeypatch, capsys):
