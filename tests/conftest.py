@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 
 import jax
@@ -16,6 +17,7 @@ def _environment(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     os.environ["XDG_CACHE_HOME"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
     jax.config.update("jax_numpy_rank_promotion", "raise")
+    gc.set_threshold(200_000)  # tracing makes millions of objects, and searching them took a tenth of the time
     with one_blas_thread():  # the references' idle threads would spin against the other worker
         yield
 
@@ -33,7 +35,9 @@ def hasty_options():
 @pytest.fixture(autouse=True)
 def _compile(request, monkeypatch, hasty_options):
     """Tests marked `optimised`, and all subprocesses, run programs compiled as users get them."""
-    if request.node.get_closest_marker("optimised"):
+    optimised = request.node.get_closest_marker("optimised") is not None
+    jax.config.update("jax_disable_most_optimizations", not optimised)  # for a test's own programs
+    if optimised:
         compile_program.cache_clear()
     else:
         monkeypatch.setattr(runtime, "compiler_options", lambda *_: hasty_options)

@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 from tests.helpers import finish_process, start_process
 
@@ -24,6 +25,7 @@ print(len(jax.devices()), "devices")
 """
 
 
+@pytest.mark.optimised
 def test_batched_reductions_compile_correctly():
     random = np.random.default_rng(0)
     matrix, rows = (random.normal(size=shape).astype("float32") for shape in ((3, 3), (32769, 3)))
