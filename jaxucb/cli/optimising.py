@@ -54,7 +54,7 @@ def tune(
 
 
 def fit(
-    log: Annotated[Path, Argument(help="CSV with the columns step, row, column and value.")],
+    log: Annotated[Path, Argument(help="CSV with the time, the place and the value of each reading.")],
     scenario: o.Source = "paper",
     settings: o.Settings = None,
     out: o.Out = None,
