@@ -1,4 +1,4 @@
-"""`jaxucb league` with its defaults, survey against other ways to map, and the README's film."""
+"""`jaxucb league` with its defaults and in other worlds, survey against other ways to map, and the README's film."""
 
 import shutil
 
@@ -6,6 +6,8 @@ import jax.numpy as jnp
 from common import HELD_OUT, ROOT, command, folder, interval, save_table
 
 import jaxucb
+
+OTHER_WORLDS = sorted((ROOT / "experiments/worlds").glob("*.toml"))
 
 
 class HighestVariance:
@@ -43,5 +45,7 @@ if __name__ == "__main__":
     command("league", "--out", ROOT / "out/league", "--force")
     for name in ("league.csv", "league.png"):
         shutil.copy(ROOT / "out/league" / name, out)
+    command("league", *(f"--world={file}" for file in OTHER_WORLDS), "--out", ROOT / "out/other-worlds", "--force")
+    shutil.copy(ROOT / "out/other-worlds/league.csv", out / "other.csv")
     save_table(surveys(), out / "survey.csv")
     command("animate", "slow", "--policy", "scout", "--seed", HELD_OUT["run.seed"], "--frames", 36, "--out", out)

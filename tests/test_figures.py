@@ -69,7 +69,9 @@ def test_the_leagues_verdict_follows_from_its_table():
     scout = pd.read_csv(ROOT / "results/league/league.csv").query("policy == 'scout'")
     wins = (scout["rival_ratio"] + scout["rival_ratio_ci95"] < 1).sum()
     assert f"in {wins} of the {len(scout)} worlds" in PAGES["docs/evidence/league.md"]
-    assert len(scout) / 2 < wins < len(scout)  # other pages say "most, but not all"
+    # Other pages say "about half", and "beats or ties".
+    assert 0.4 < wins / len(scout) < 0.7
+    assert (scout["rival_ratio"] - scout["rival_ratio_ci95"] < 1).all()
 
 
 def test_the_stored_results_stay_small():
