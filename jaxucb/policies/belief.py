@@ -54,8 +54,12 @@ class Belief:
         return added_noise_of(self._filter, self._common, self._own)
 
     def ranked(self, values: Float[Array, " cell"]) -> Float[Array, " cell"]:
-        """`values` with ties broken in this trial's random order, and -inf where no agent can stand."""
-        return _score(dataclasses.replace(self, mean=values), self._bound, real(0), self._navigable)
+        """`values` with ties broken in this trial's random order, and -inf where no agent can stand.
+
+        An infinite value stays as it is.
+        """
+        broken = _score(dataclasses.replace(self, mean=values), self._bound, real(0), self._navigable)
+        return jnp.where(jnp.isinf(values) & self._navigable, values, broken)
 
     def reaches(
         self, cells: Int[Array, "group n"], used: Bool[Array, "group n"], beta: Scalar, level: Scalar

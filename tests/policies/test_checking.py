@@ -85,3 +85,14 @@ def test_a_fault_in_a_built_in_policy_is_not_blamed_on_the_user(monkeypatch):
     monkeypatch.delattr(jaxucb.Belief, "top")
     with pytest.raises(AttributeError):
         jaxucb.run(small(), DUCB)
+
+
+def test_a_cell_that_is_ruled_out_with_minus_infinity_stays_so_when_ranked():
+    def in_turn(memory, belief, situation):
+        scores, targets = belief.mean, []
+        for _ in range(situation.agents):
+            targets.append(jnp.argmax(belief.ranked(scores)))
+            scores = scores.at[targets[-1]].set(-jnp.inf)
+        return Decision(jnp.stack(targets))
+
+    assert len(set(jaxucb.Seeker(small(), Written(in_turn)).ask())) == 3
