@@ -8,6 +8,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from jaxucb.plots.style import colour, literal, new_figure, policy_title
 
 _MARKERS = "osD^vP*X<>h"
+_LEFT = 0.8  # the least ratio shown
 
 
 def league_figure(table: pd.DataFrame) -> Figure:
@@ -21,13 +22,14 @@ def league_figure(table: pd.DataFrame) -> Figure:
         ratios = np.array([*rows["ratio"], *rows[["geometric_mean", "worst_case"]].iloc[0]])
         margins = np.array([*rows["ratio_ci95"].fillna(0), 0, 0])
         heights = np.arange(len(labels)) + 0.8 * ((index + 0.5) / len(policies) - 0.5)
-        spans, marker = [np.minimum(margins, ratios / 2), margins], _MARKERS[index % len(_MARKERS)]
+        # A logarithmic axis has no 0, so an interval that long is ended just off the picture.
+        spans, marker = [np.minimum(margins, ratios - _LEFT / 2), margins], _MARKERS[index % len(_MARKERS)]
         axes.errorbar(ratios, heights, xerr=spans, fmt=marker, ms=5, color=colour(index), label=policy_title(policy))
     for row in range(0, len(labels), 2):
         axes.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=0)
     axes.axhline(len(worlds) - 0.5, color="0.3", linewidth=0.8)
     axes.axvline(1, color="0.3", linewidth=0.8, zorder=1)
-    axes.set_xlim(0.8, max(2.2, axes.get_xlim()[1]))
+    axes.set_xlim(_LEFT, max(2.2, axes.get_xlim()[1]))
     axes.set(xscale="log", ylim=(len(labels) - 0.5, -0.5))
     axes.set_xlabel("regret over that of the world's best policy, with paired 95 % intervals")
     axes.set_yticks(range(len(labels)), labels)

@@ -39,7 +39,8 @@ def draw_regret(axes: Axes, results: xr.Dataset) -> None:
     unit, times, _ = _clock(results)
     _curves(axes, times, results["regret"].transpose("policy", "trial", "step").astype(float).cumsum("step"))
     axes.set(xlabel=unit, ylabel="cumulative regret")
-    axes.legend(frameon=False)
+    bands = "bands: the middle half of the trials" if results.sizes["trial"] > 1 else None
+    axes.legend(frameon=False, title=bands, title_fontsize="small", alignment="left")
 
 
 def _clock(results: xr.Dataset) -> tuple[str, Float[np.ndarray, " step"], float]:

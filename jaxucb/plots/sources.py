@@ -13,7 +13,7 @@ from jaxucb.world.site import Site
 
 _REGION = "#B2182B"
 _NAMED = 8  # agents, beyond which the legend names none
-_MARGIN = 1.5  # cells round a region, in its own panel
+_MARGIN = 1.5  # cells round a region in its own panel, or fewer if the region would then be too small to see
 
 
 def on_chart(chart: Map, points: Float[np.ndarray, "point 2"]) -> Float[np.ndarray, "point 2"]:
@@ -47,14 +47,16 @@ def sources_figure(
                 axes.annotate(str(number), (x, y), (7, 7), textcoords="offset points", color=_REGION, weight="bold")
     for number, (axes, region) in enumerate(zip(panels[1:], regions, strict=True), 1):
         middle, half = np.mean(box := np.reshape(region.bounds, (2, 2)), axis=0), np.ptp(box, axis=0).max() / 2
-        x, y = on_chart(chart, middle + (half + _MARGIN) * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])).T
+        reach = half + np.clip(2 * half, 1e-3, _MARGIN)
+        x, y = on_chart(chart, middle + reach * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])).T
         axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), title=f"source {number}")
         axes.ticklabel_format(useOffset=False)
+        axes.locator_params(nbins=3)
     chart.label(panels[0])
     label = "probability of each cell" + ("" if count else ", if there is a source")
     figure.colorbar(mesh, ax=panels[0], label=label, shrink=0.7).ax.set_ylim(0, probability.max())
     handles = dict(zip(*panels[0].get_legend_handles_labels()[::-1], strict=True))
-    figure.legend(handles.values(), handles, loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=6, frameon=False)
     figure.suptitle(literal(title), wrap=True, fontsize="medium")
     return figure
 

@@ -12,6 +12,7 @@ from jaxucb.league.entries import REGULARS, enter_policies, enter_worlds
 from jaxucb.league.matches import STORED, Match, stored_setting
 from jaxucb.league.search import BETAS, around, bracket
 from jaxucb.league.standings import standings
+from jaxucb.plots.league import league_figure
 from jaxucb.policies import BUILT_IN
 from jaxucb.scenario.worlds import WORLDS
 from tests.helpers import small
@@ -131,3 +132,11 @@ def test_a_slip_is_reported_before_any_work(cli, tmp_path, arguments, message):
     status, output = cli("league", *arguments.split())
     assert (status, message in output) == (2, True)
     assert [path.name for path in tmp_path.iterdir()] == ["league.csv"]
+
+
+def test_each_interval_is_drawn_whole_or_runs_off_the_picture():
+    table = pd.DataFrame({"world": ["a", "b"], "ratio": [6.1, 2.2], "ratio_ci95": [4.1, 3]})
+    (axes,) = league_figure(table.assign(policy="mine", geometric_mean=3.7, worst_case=6.1)).axes
+    whole, cut = (bar[:, 0] for bar in axes.containers[0].lines[2][0].get_segments()[:2])
+    np.testing.assert_allclose(whole, [2, 10.2])
+    assert 0 < cut[0] < axes.get_xlim()[0]
