@@ -15,7 +15,7 @@ from jaxucb.scenario.worlds import WORLDS
 if TYPE_CHECKING:
     import pandas as pd
 
-_POLICY = f"Your own, as module:name, joins {', '.join(REGULARS)}. Name built-in ones to choose its rivals. Repeatable."
+_POLICY = f"Your own, as file.py:name, joins {', '.join(REGULARS)}. Name built-in ones to choose rivals. Repeatable."
 _WORLD = f"A scenario, or all (the default) for {', '.join(WORLDS)}. Repeatable."
 
 
@@ -50,7 +50,7 @@ def league(
     save_figure(league_figure(table), picture)
     save_table(table, out / "league.csv")
     _print(table)
-    print(f"\nWrote {out}")
+    print(f"\nWrote {out}, with {picture.name}, and with the regrets and settings in league.csv")
 
 
 def _print(table: "pd.DataFrame") -> None:

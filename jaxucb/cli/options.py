@@ -14,7 +14,7 @@ from jaxucb.scenario.loading import BUILT_IN, FIELDS, field_key, is_empty
 _JOB, _HOSTS = "Running", "Several hosts"
 _POLICY = (
     "ducb, scout, survey, batch-ucb, thompson, greedy, distance-ucb, hedac, adasearch, adasearch-stop, naive, "
-    "or your own as module:name."
+    "or your own as file.py:name or module:name."
 )
 
 Source = Annotated[str, Argument(metavar="[SCENARIO]", help=f"A TOML file, or one of: {', '.join(BUILT_IN)}.")]

@@ -62,10 +62,10 @@ def report(results: xr.Dataset, folder: Path, format: str = "png") -> None:
         print(f"\nThe Jacobi assignment stopped at policy.max_iterations on {capped} steps.")
     if swept_keys(results):
         _report_sweep(results, tables.get("best.csv"))
-    draw_report(results, folder, format)
+    drawn = draw_report(results, folder, format)
     if "seconds" in results.attrs:
         print(f"\nComputing these results took {results.attrs['seconds']:.1f} s.")
-    print(f"\nWrote {folder}")
+    print(f"\nWrote {folder}, with {', '.join([*tables, *drawn])}")
 
 
 def _report_sweep(results: xr.Dataset, best: pd.DataFrame | None) -> None:

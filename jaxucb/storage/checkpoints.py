@@ -155,6 +155,7 @@ class Folder:
         if _holds_work(self.path):
             if differences := self._differences():
                 growth = "A job can only gain trials, policies and swept values."
+                growth += " A policy whose code has changed is another one." * ("policies" in differences)
                 raise InputError(f"{self.path} holds a different job ({differences}). {growth} {remedy}")
             return
         written = self._manifest.exists() and _is_manifest(self._manifest)
