@@ -30,7 +30,7 @@ from jaxucb.filters.prior import Prior, WholeKernel
 from jaxucb.world.sensor import Readings
 from jaxucb.world.stencil import Stencil
 
-Rows = Float[Array, "slot column"]
+Rows = Float[Array, "slot colour"]
 
 
 class Surroundings(NamedTuple):
