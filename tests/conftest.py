@@ -22,6 +22,16 @@ def _environment(tmp_path_factory):
         yield
 
 
+def pytest_sessionstart():
+    """Make small programs cheaper to compile. XLA reads its flags once, so subprocesses need not inherit them."""
+    flags = "--xla_cpu_parallel_codegen_split_count=1"
+    if jax.__version_info__ < (0, 10):
+        flags += " --xla_cpu_use_fusion_emitters=false"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XLA_FLAGS", flags, prepend=" ")
+        jax.jit(abs)(1)
+
+
 @pytest.fixture(scope="session")
 def hasty_options():
     """XLA options that compile a small episode five times as fast, as far as this release has them."""
@@ -37,6 +47,7 @@ def _compile(request, monkeypatch, hasty_options):
     """Tests marked `optimised`, and all subprocesses, run programs compiled as users get them."""
     optimised = request.node.get_closest_marker("optimised") is not None
     jax.config.update("jax_disable_most_optimizations", not optimised)  # for a test's own programs
+    jax.config.update("jax_traceback_in_locations_limit", 10 * optimised)  # JAX's default, or none
     if optimised:
         compile_program.cache_clear()
     else:

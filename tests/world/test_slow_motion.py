@@ -39,6 +39,7 @@ def test_the_average_speed_is_right_in_every_direction():
     np.testing.assert_allclose(lengths.sum(axis=0), 90, rtol=1e-4)
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize("speed", [0.3, 0.95])
 def test_a_slow_boat_goes_round_land_and_stops_at_its_goal(speed):
     water = np.random.default_rng(0).random((SIDE, SIDE)) > 0.15
