@@ -42,8 +42,14 @@ def compiler_options(device: jax.Device, small: bool = False) -> dict[str, Any]:
         "xla_cpu_prefer_vector_width": 512,  # where the processor has it
         "xla_backend_optimization_level": 1,
         "xla_llvm_disable_expensive_passes": True,
-        "xla_cpu_parallel_codegen_split_count": min(usable_cores(), 8),
+        "xla_cpu_parallel_codegen_split_count": _compiler_threads(),
     } | ({"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 10) else {})
+
+
+@functools.cache
+def _compiler_threads() -> int:
+    """Counting the cores reads files, and `jit` asks for the options on every call."""
+    return min(usable_cores(), 8)
 
 
 def jit(function: Callable[..., Any], small: bool = False, **how: Any) -> Callable[..., Any]:
